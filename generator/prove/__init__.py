@@ -1,0 +1,1 @@
+"""Machine-checked evidence about the runtime, for one config."""
