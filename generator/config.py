@@ -210,9 +210,10 @@ SECTIONS: dict[str, type[Any]] = {
 @functools.cache
 def keys() -> tuple[Key, ...]:
     """Every key but `extends`, in the order a file lists them."""
+    holders: dict[str, type[Any]] = {"": Config, **SECTIONS}
     return tuple(
         Key(section, member.name, **member.metadata)
-        for section, holder in {"": Config, **SECTIONS}.items()
+        for section, holder in holders.items()
         for member in dataclasses.fields(holder)
         if member.metadata
     )
@@ -242,5 +243,7 @@ def notes(config: Config) -> list[str]:
     if config.hardening.check_on_allocate and not config.hardening.wipe_on_free:
         found.append("hardening.check_on_allocate has no effect without wipe_on_free")
     if 0 < config.heap.retain_max < config.heap.retain_min:
-        found.append(f"heap.retain_min is held to retain_max, {format_size(config.heap.retain_max)}")
+        found.append(
+            f"heap.retain_min is held to retain_max, {format_size(config.heap.retain_max)}"
+        )
     return found

@@ -96,7 +96,9 @@ def _parse(statement: str) -> dict[str, Any]:
         return tomllib.loads(statement)
     except tomllib.TOMLDecodeError as error:
         cause = str(error).rpartition(" (at ")[0]
-        raise ValueError(f"not TOML ({cause[:1].lower()}{cause[1:]}); {_remedy(statement)}") from None
+        raise ValueError(
+            f"not TOML ({cause[:1].lower()}{cause[1:]}); {_remedy(statement)}"
+        ) from None
 
 
 def _leaves(path: tuple[str, ...], value: object) -> Iterator[tuple[tuple[str, ...], object]]:

@@ -1,4 +1,4 @@
-"""The kinds of value a config key can hold: how each is parsed, described and put in JSON Schema."""
+"""The kinds of value a key can hold: how each is parsed, described and put in JSON Schema."""
 
 import difflib
 import json

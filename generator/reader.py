@@ -26,6 +26,10 @@ class Source:
     files: tuple[Path, ...]  # the file asked for, then those it extends
 
 
+def preset_names() -> list[str]:
+    return [DEFAULT, *paths.presets()]
+
+
 def load(path_or_preset: str | os.PathLike[str]) -> Config:
     return read(path_or_preset).config
 
@@ -56,7 +60,7 @@ def _content(path: Path, written: str) -> bytes:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_SIZE + 1)
     except FileNotFoundError:
-        presets = [DEFAULT, *paths.presets()]
+        presets = preset_names()
         near = suggestion(written, presets)
         remedy = f"give a file or one of {', '.join(presets)}"
         if path == paths.default_config():

@@ -37,7 +37,7 @@ def ninja_path(path: str | os.PathLike[str]) -> str:
 
 def ninja_command(words: Iterable[str | os.PathLike[str]]) -> str:
     """Arguments that reach the program unchanged through both Ninja and the shell."""
-    return _ninja_text(shlex.join(map(os.fspath, words)))
+    return _ninja_text(shlex.join(os.fspath(word) for word in words))
 
 
 @functools.cache

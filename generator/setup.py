@@ -65,7 +65,9 @@ def _run(command: list[str], **environment: str) -> None:
     )
     if done.returncode:
         tail = "\n".join(done.stdout.splitlines()[-15:])
-        raise ToolError(f"{tail}\nset-up failed; check the network, then retry: {shlex.join(command)}")
+        raise ToolError(
+            f"{tail}\nset-up failed; check the network, then retry: {shlex.join(command)}"
+        )
 
 
 def require(*packages: str) -> None:

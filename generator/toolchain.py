@@ -35,6 +35,11 @@ def runs_here(config: Config) -> bool:
     return config.target.arch == host_arch() and config.target.page_size == host_page_size()
 
 
+def loads_here(config: Config) -> bool:
+    """Whether the library works on this kernel, as it does on one with smaller pages."""
+    return config.target.arch == host_arch() and config.target.page_size >= host_page_size()
+
+
 def _words(environment: Mapping[str, str], name: str) -> tuple[str, ...]:
     try:
         return tuple(shlex.split(environment.get(name, "")))

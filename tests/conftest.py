@@ -1,6 +1,11 @@
-"""What all tests share: the --full switch, and each preset built once."""
+"""What all tests share: the --full and --variant switches, and each variant built once.
+
+A test that takes `variant` runs for each native preset, or for each --variant that this machine
+can load. One that takes `foreign_variant` runs for each --variant that needs emulation.
+"""
 
 import functools
+import hashlib
 import subprocess
 import sys
 from pathlib import Path
@@ -8,35 +13,69 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from generator import paths, reader
+from generator import paths, reader, toolchain
+
+NATIVE_PRESETS = ("default", "strict", "light", "paper", "small")
 
 settings.register_profile(
-    "temper", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+    "temper",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("temper")
 
 
 def pytest_addoption(parser):
     parser.addoption("--full", action="store_true", help="also run the slow tests")
+    parser.addoption("--variant", action="append", default=[], help="test only this config")
     parser.addoption("--presets-dir", type=Path, help="keep the presets' builds here between runs")
 
 
+def _variants(config):
+    chosen = config.getoption("--variant")
+    native = [name for name in chosen if toolchain.loads_here(reader.load(name))]
+    return {
+        "variant": native if chosen else NATIVE_PRESETS,
+        "foreign_variant": [name for name in chosen if name not in native],
+    }
+
+
+def pytest_generate_tests(metafunc):
+    for fixture, names in _variants(metafunc.config).items():
+        if fixture in metafunc.fixturenames:
+            metafunc.parametrize(fixture, names, ids=lambda name: Path(name).stem, scope="session")
+
+
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--full"):
-        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("full")])
-        items[:] = [item for item in items if not item.get_closest_marker("full")]
+    variants = _variants(config)
+
+    def wanted(item):
+        if item.get_closest_marker("full") and not config.getoption("--full"):
+            return False
+        taken = [names for fixture, names in variants.items() if fixture in item.fixturenames]
+        return all(taken) if taken else not config.getoption("--variant")
+
+    config.hook.pytest_deselected(items=[item for item in items if not wanted(item)])
+    items[:] = filter(wanted, items)
 
 
 @pytest.fixture(scope="session")
 def built(request, tmp_path_factory):
-    """built("strict") is that preset's generator.builder.Build. Tests must not change it."""
+    """built("strict") is the Build of that preset or config file. Tests must not change it."""
     from generator import builder
 
-    folder = request.config.getoption("--presets-dir") or tmp_path_factory.mktemp("presets")
+    folder = request.config.getoption("--presets-dir")
+    if not folder:
+        base = tmp_path_factory.getbasetemp()
+        folder = (base.parent if hasattr(request.config, "workerinput") else base) / "presets"
 
     @functools.cache
-    def build(preset="default"):
-        return builder.build(reader.read(preset), folder / preset)
+    def build(name="default"):
+        own = name in reader.preset_names()
+        subfolder = name if own else hashlib.sha256(bytes(Path(name))).hexdigest()[:12]
+        return builder.build(reader.read(name), folder / subfolder)
 
     return build
 

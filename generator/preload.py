@@ -1,0 +1,58 @@
+"""Putting a built library under a program that was not linked against it."""
+
+import hashlib
+import os
+import re
+import shutil
+import subprocess
+from collections.abc import Mapping
+from pathlib import Path
+
+from . import files, paths
+from .config import Config
+from .errors import UserError
+
+_SPECIAL = re.compile(r"[\s:$]")  # LD_PRELOAD has no way to quote these
+
+
+def environment(library: Path, base: Mapping[str, str] = os.environ) -> dict[str, str]:
+    """`base` with the library first in LD_PRELOAD."""
+    path = library.absolute()
+    if _SPECIAL.search(str(path)):
+        digest = hashlib.sha256(os.fsencode(path)).hexdigest()[:16]
+        alias = paths.cache_dir("preload") / f"{digest}.so"
+        if _SPECIAL.search(str(alias)):
+            raise UserError(f"LD_PRELOAD cannot name {path}; use a path with no space, : or $")
+        files.link(alias, str(path))
+        path = alias
+    return {**base, "LD_PRELOAD": f"{path} {base.get('LD_PRELOAD', '')}".rstrip()}
+
+
+def check_program(config: Config, name: str) -> None:
+    """Refuses a program that would fail to load the library, or silently run without it."""
+    if config.symbol_prefix:
+        raise UserError(
+            f"with a symbol_prefix the library replaces no malloc; link {name} against it, "
+            "or remove the prefix"
+        )
+    program = shutil.which(name)
+    if not program:
+        raise UserError(f"{name}: no such program; give its path, and make it executable")
+    headers = subprocess.run(
+        ["readelf", "--program-headers", "--wide", os.path.abspath(program)],
+        env=os.environ | {"LC_ALL": "C"},
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
+    if headers.returncode:  # a script
+        return
+    loader = re.search(r"program interpreter: (.*)\]", headers.stdout)
+    if not loader:
+        raise UserError(
+            f"{name} is statically linked, so nothing can be preloaded; "
+            f"link it against lib{config.name}.a"
+        )
+    libc = "musl" if "ld-musl" in loader[1] else "glibc"
+    if libc != config.target.libc:
+        raise UserError(f'{name} uses {libc}; set target.libc = "{libc}"')
