@@ -30,6 +30,21 @@ def write(path: Path, content: str | bytes, mode: int | None = None) -> None:
             scratch.chmod(mode)
 
 
+def create(path: Path, content: str) -> bool:
+    """Writes a new file whole. False, with nothing changed, if the name is taken."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        path.touch(exist_ok=False)
+    except FileExistsError:
+        return False
+    try:
+        write(path, content)
+    except BaseException:
+        path.unlink()
+        raise
+    return True
+
+
 def link(path: Path, target: str) -> None:
     with replacing(path) as scratch:
         scratch.symlink_to(target)

@@ -4,11 +4,10 @@ import hashlib
 import os
 import re
 import shutil
-import subprocess
 from collections.abc import Mapping
 from pathlib import Path
 
-from . import files, paths
+from . import elf, files, paths
 from .config import Config
 from .errors import UserError
 
@@ -38,21 +37,14 @@ def check_program(config: Config, name: str) -> None:
     program = shutil.which(name)
     if not program:
         raise UserError(f"{name}: no such program; give its path, and make it executable")
-    headers = subprocess.run(
-        ["readelf", "--program-headers", "--wide", os.path.abspath(program)],
-        env=os.environ | {"LC_ALL": "C"},
-        capture_output=True,
-        text=True,
-        errors="replace",
-    )
-    if headers.returncode:  # a script
+    loader = elf.loader(Path(program))
+    if loader is None:  # a script
         return
-    loader = re.search(r"program interpreter: (.*)\]", headers.stdout)
     if not loader:
         raise UserError(
             f"{name} is statically linked, so nothing can be preloaded; "
             f"link it against lib{config.name}.a"
         )
-    libc = "musl" if "ld-musl" in loader[1] else "glibc"
+    libc = "musl" if "ld-musl" in loader else "glibc"
     if libc != config.target.libc:
         raise UserError(f'{name} uses {libc}; set target.libc = "{libc}"')

@@ -36,7 +36,7 @@ def load(path_or_preset: str | os.PathLike[str]) -> Config:
 
 def loads(text: str | bytes, file: str = "config.toml") -> Config:
     """Reads text as if it were the content of `file`."""
-    return _read_chain(Path(file), text.encode() if isinstance(text, str) else text).config
+    return _read_chain(Path(file), os.fsencode(text) if isinstance(text, str) else text).config
 
 
 def read(path_or_preset: str | os.PathLike[str]) -> Source:
@@ -136,7 +136,7 @@ def _unknown(setting: Setting) -> str:
     siblings = [known for known, home in homes.items() if home == ".".join(table)]
     near = name if name in homes else suggestion(name, siblings) or suggestion(name, homes)
     if near is None:
-        return f"unknown key; `{paths.PROGRAM} init --reference` lists them all"
+        return f"unknown key; `{paths.PROGRAM} schema --reference` lists them all"
     if near in siblings:
         return f"unknown key; did you mean {near}?"
     home = f"under [{homes[near]}]" if homes[near] else "above the first section"

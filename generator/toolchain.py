@@ -7,7 +7,7 @@ import subprocess
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from . import setup
+from . import paths, setup
 from .config import Config
 from .errors import ToolError, UserError
 from .kinds import host_arch, host_page_size
@@ -25,7 +25,7 @@ class Toolchain:
     linker: tuple[str, ...]  # the driver that links the shared library
     is_clang: bool
     version: str
-    warnings: tuple[str, ...]  # with -Werror when CI is set
+    warnings: tuple[str, ...]  # with -Werror in CI
     cxxflags: tuple[str, ...]  # the user's; they come last, so they win
     ldflags: tuple[str, ...]  # likewise
 
@@ -54,6 +54,11 @@ def _ask(cxx: tuple[str, ...], option: str) -> str:
     if done.returncode or not done.stdout.strip():
         raise UserError(f"CXX: `{shlex.join(cxx)} {option}` failed; name GCC or Clang")
     return done.stdout.splitlines()[0]
+
+
+def _in_own_ci(environment: Mapping[str, str]) -> bool:
+    """A new compiler's warning must not stop a product's CI, which runs the installed package."""
+    return environment.get("CI", "").lower() not in ("", "0", "false") and not paths.INSTALLED
 
 
 def find(config: Config, environment: Mapping[str, str] = os.environ) -> Toolchain:
@@ -88,7 +93,7 @@ def find(config: Config, environment: Mapping[str, str] = os.environ) -> Toolcha
         linker=linker,
         is_clang="clang" in version,
         version=version,
-        warnings=(*WARNINGS, *(["-Werror"] if environment.get("CI") else [])),
+        warnings=(*WARNINGS, *(["-Werror"] if _in_own_ci(environment) else [])),
         cxxflags=_words(environment, "CXXFLAGS"),
         ldflags=_words(environment, "LDFLAGS"),
     )
