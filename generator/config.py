@@ -137,6 +137,12 @@ class Hardening:
         Size(0, GIB), "4KiB", "The most bytes in those slots, though there are at least two."
     )
     random_segments: bool = _key(Switch(), True, "Segments are placed at random addresses.")
+    segment_spread: int = _key(
+        Size(0, 8 * TIB),
+        "512MiB",
+        "How widely they are scattered. More hides the distance between classes better, "
+        "and costs page tables.",
+    )
     canaries: bool = _key(Switch(), True, "A canary follows each small block; free checks it.")
     secret_canaries: bool = _key(Switch(), True, "Canaries are random, not a fixed number.")
     exact_canaries: bool = _key(

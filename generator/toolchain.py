@@ -110,6 +110,10 @@ def library_flags(config: Config, tools: Toolchain) -> tuple[str, ...]:
         flags.append("-D_FORTIFY_SOURCE=2")
     elif tools.arch == "aarch64":  # libgcc's outlined atomics call into glibc
         flags.append("-mno-outline-atomics")
+    if config.target.libc == "musl":  # the headers may be glibc's, so they cannot tell
+        flags.append("-DTEMPER_MUSL")
+    if config.symbol_prefix:  # so that the static libraries of several variants link together
+        flags.append(f"-Dtemper=temper_{config.symbol_prefix}")
     if tools.is_clang:
         flags += ["-fsized-deallocation", "-Wthread-safety"]
     return (*flags, *tools.warnings)

@@ -1,0 +1,55 @@
+"""The arithmetic of slabs: how big one is, and how to divide by its constants."""
+
+from dataclasses import dataclass
+
+MOST_SLOTS = 32768  # a slab's node counts them in 16 bits
+
+
+@dataclass(frozen=True)
+class Reciprocal:
+    """n // divisor is (n * multiplier) >> shift, over the range it was made for."""
+
+    multiplier: int
+    shift: int
+
+
+def round_up(number: int, unit: int) -> int:
+    return -(-number // unit) * unit
+
+
+def floor_power_of_two(number: int) -> int:
+    return 1 << (number.bit_length() - 1)
+
+
+def reciprocal(divisor: int, limit: int) -> Reciprocal:
+    """The smallest that is sure to be exact for every n below the limit."""
+    shift = 0
+    while True:
+        multiplier = -(-(1 << shift) // divisor)
+        if (multiplier * divisor - (1 << shift)) * (limit - 1) < 1 << shift:
+            return Reciprocal(multiplier, shift)
+        shift += 1
+
+
+def slab_bytes(slot: int, page: int, target: int) -> int:
+    """Whole pages near the target, with little left over after the last slot.
+
+    A slab is not made larger than the target unless a slot needs that, or its tail would waste
+    more than a sixteenth. On large pages that is what keeps the waste as low as on small ones.
+    A target of one small page is the paper's design, and is followed to the letter.
+    """
+    least = round_up(slot, page)
+    aim = max(least, min(round_up(target, page), round_up(slot * MOST_SLOTS + 1, page) - page))
+    if target <= page <= 4096:
+        return aim
+
+    def waste(size: int) -> float:
+        return size % slot / size
+
+    smaller = range(aim, max(least, round_up(aim * 3 // 4, page)) - 1, -page)
+    good = [size for size in smaller if waste(size) <= 1 / 64]
+    best = good[0] if good else min(smaller, key=waste)
+    if waste(best) <= 1 / 16:
+        return best
+    larger = range(aim + page, aim + 16 * page, page)
+    return next((size for size in larger if waste(size) <= 1 / 16), best)

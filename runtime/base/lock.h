@@ -1,0 +1,79 @@
+// A futex lock, and a lock that owns its data. All-zero memory is an unlocked lock.
+#pragma once
+
+#include <cstdint>
+
+#include "base/atomic.h"
+
+namespace temper {
+
+template <class Os>
+class TEMPER_LOCKING(capability("mutex")) Mutex {
+ public:
+  // While fork() holds every lock, other fork handlers on that thread may still allocate. For them
+  // nothing is taken, and this returns false.
+  TEMPER_INLINE bool acquire() {
+    return word_.template replace<kAcquire>(kFree, kHeld) || acquire_slow();
+  }
+
+  TEMPER_INLINE void release() {
+    if (word_.template exchange<kRelease>(kFree) == kWaitedFor) [[unlikely]] {
+      Os::wake_one(word_);
+    }
+  }
+
+ private:
+  friend struct temper::Inspector;
+  static constexpr uint32_t kFree = 0, kHeld = 1, kWaitedFor = 2;
+
+  TEMPER_SLOW bool acquire_slow() {
+    if (Os::forking()) return false;
+    for (int spins = Os::kSpins; spins > 0; spins--) {
+      Os::pause();
+      if (word_.template load<kRelaxed>() != kFree) continue;
+      if (word_.template replace<kAcquire>(kFree, kHeld)) return true;
+    }
+    while (word_.template exchange<kAcquire>(kWaitedFor) != kFree) Os::wait(word_, kWaitedFor);
+    return true;
+  }
+
+  Atomic<uint32_t> word_;
+};
+
+template <class Os>
+class TEMPER_LOCKING(scoped_lockable) Hold {
+ public:
+  TEMPER_INLINE explicit Hold(Mutex<Os>& mutex) TEMPER_LOCKING(acquire_capability(mutex))
+      : mutex_(mutex), taken_(mutex.acquire()) {}
+  Hold(const Hold&) = delete;
+  Hold& operator=(const Hold&) = delete;
+  TEMPER_INLINE ~Hold() TEMPER_LOCKING(release_capability()) {
+    if (taken_) mutex_.release();
+  }
+
+ private:
+  Mutex<Os>& mutex_;
+  bool taken_;
+};
+
+template <class T, class Os>
+class Locked {
+ public:
+  // The only way to the data.
+  template <class Action>
+  TEMPER_INLINE auto with_lock(Action action) {
+    const Hold<Os> hold(mutex_);
+    return action(data_);
+  }
+
+  // For fork(), which holds every lock across the call.
+  Mutex<Os>& mutex() { return mutex_; }
+
+ private:
+  friend struct temper::Inspector;
+
+  Mutex<Os> mutex_;
+  T data_ TEMPER_LOCKING(guarded_by(mutex_)){};
+};
+
+}  // namespace temper

@@ -1,0 +1,44 @@
+// fork() happens with every lock held, so the child gets whole lists; it then draws new streams.
+// The caches of the threads that it lost may be half changed, so their slots stay unused.
+#pragma once
+
+#include "heap/root.h"
+
+namespace temper {
+
+template <class Plan, class Os>
+class Fork {
+ public:
+  // The child must not share the parent's first seed, so the heap starts here at the latest.
+  // Other fork handlers may allocate, and must not open an arena, so the thread gets its own now.
+  void lock(Root<Plan, Os>& root, Thread<Plan, Os>& thread) {
+    State<Plan, Os>* state = root.state();
+    if (state != nullptr) state->small.enrol(thread);
+    const Seed seed = state != nullptr ? state->resources().split_seed() : Seed{};
+    root.mutex().acquire();
+    state = root.started_state();
+    locked_ = state != nullptr;
+    if (!locked_) return;
+    state->small.registry_mutex().acquire();
+    state->each_mutex([](Mutex<Os>& mutex) { mutex.acquire(); });
+    state->child_seed = seed;
+  }
+
+  void unlock(Root<Plan, Os>& root, Thread<Plan, Os>& thread, bool in_child) {
+    if (!locked_) return root.mutex().release();
+    State<Plan, Os>& state = *root.started_state();
+    const Seed seed = state.child_seed;
+    state.child_seed = {};
+    state.each_mutex([](Mutex<Os>& mutex) { mutex.release(); });
+    state.small.registry_mutex().release();
+    root.mutex().release();
+    if (!in_child) return;
+    state.seed(seed);
+    state.small.reseed(thread);
+  }
+
+ private:
+  bool locked_ = false;  // whether there was a state to lock; the root's lock guards this
+};
+
+}  // namespace temper

@@ -1,0 +1,201 @@
+// A whole allocator, generic over its plan and its OS layer. It needs no constructor to run: any
+// member may be the first call. Each takes the calling thread's own Thread.
+#pragma once
+
+#include "heap/fast_paths.h"
+#include "heap/fork.h"
+
+namespace temper {
+
+template <class Plan, OsLayer Os>
+class Heap {
+ public:
+  using OneThread = Thread<Plan, Os>;
+
+  TEMPER_INLINE void* allocate(OneThread& thread, size_t size, Kind kind) {
+    if (size > Sizes<Plan>::kMostSmall) [[unlikely]] {
+      return Large::allocate(size, kind, thread, root_, 1, false);
+    }
+    return allocate_in(Sizes<Plan>::small_class_of(size), thread, size, kind);
+  }
+
+  // Requires a power of two.
+  void* allocate_aligned(OneThread& thread, size_t size, size_t alignment, Kind kind) {
+    const size_t index = Sizes<Plan>::class_of(size, alignment);
+    if (index != Sizes<Plan>::kNoClass) return allocate_in(index, thread, size, kind);
+    return Large::allocate(size, kind, thread, root_, alignment, false);
+  }
+
+  TEMPER_INLINE void* allocate_zeroed(OneThread& thread, size_t size) {
+    if (size > Sizes<Plan>::kMostSmall) [[unlikely]] {
+      return Large::allocate(size, Kind::kMalloc, thread, root_, 1, true);
+    }
+    void* block = allocate(thread, size, Kind::kMalloc);
+    if (!Plan::wipe_on_free && block != nullptr) __builtin_memset(block, 0, size);
+    return block;
+  }
+
+  // Null is accepted, and ignored.
+  TEMPER_INLINE void release(OneThread& thread, void* block, Claim claim) {
+    const Segment<Plan>* table = root_.table();
+    if (block == nullptr) return;
+    if (table == nullptr) [[unlikely]] {
+      return Large::release(block, claim, root_, {});
+    }
+    const uintptr_t address = checks().tagging.address_of(as_address(block));
+    const Segment<Plan>& segment = table[Segment<Plan>::table_index(address)];
+    Plan::template release_table<Fast>[segment.route(address)](block, claim, thread, root_,
+                                                               segment);
+  }
+
+  // Requires a block that is not null. On failure the block is as it was.
+  void* reallocate(OneThread& thread, void* block, size_t size) {
+    Misuse misuse;
+    if (const Segment<Plan>* segment = segment_of(block)) {
+      const ClassPlan& c = segment->plan();
+      Seized old;
+      const Mistake mistake = checks().seize(c, *segment, as_address(block), {}, old);
+      if (mistake == Mistake::kNone) [[likely]] {
+        return reallocate_small(thread, c, old, size);
+      }
+      misuse = {mistake, c.size, as_address(block)};
+    }
+    return reallocate_large(thread, block, size, misuse);
+  }
+
+  // Requires a block that is not null.
+  size_t usable_size(const void* block) {
+    Misuse misuse;
+    if (const Segment<Plan>* segment = segment_of(block)) {
+      const ClassPlan& c = segment->plan();
+      Slot slot{};
+      SlotState state(0);
+      Mistake mistake = checks().find(c, *segment, as_address(block), slot, state);
+      if (mistake == Mistake::kNone) [[likely]] {
+        if (checks().tagging.is_current(as_address(block))) {
+          return Checks::usable(c, slot.size(c, state));
+        }
+        mistake = Mistake::kDoubleFree;
+      }
+      misuse = {mistake, c.size, as_address(block)};
+    }
+    size_t usable = 0;
+    react_to_use(Large::measure(block, root_, misuse, false, usable));
+    return usable;
+  }
+
+  // The bytes that may be accessed from any pointer on: 0 in the heap's memory outside a live
+  // block, and SIZE_MAX where the heap does not know. It reports nothing.
+  size_t object_size(const void* pointer) {
+    const Segment<Plan>* segment = segment_of(pointer);
+    if (segment != nullptr) {
+      const ClassPlan& c = segment->plan();
+      const uintptr_t address = checks().tagging.address_of(as_address(pointer));
+      const auto position = segment->position(c, address);
+      if (position.slot < c.slots) {
+        const Slot slot = Slab<Plan>{segment, position.stride}.slot(c, position.slot);
+        const SlotState state = slot.state();
+        const size_t usable = Checks::usable(c, slot.size(c, state));
+        if (state.is_live()) return excess(usable, address - slot.address);
+      }
+    }
+    size_t usable = 0;
+    const Misuse found = Large::measure(pointer, root_, {}, true, usable);
+    return found && found.home == Misuse::kForeign && segment == nullptr ? SIZE_MAX : usable;
+  }
+
+  bool trim(OneThread& thread) {
+    OneState* state = root_.started_state();
+    return state != nullptr && state->trim(thread);
+  }
+
+  Statistics statistics() {
+    OneState* state = root_.started_state();
+    return state != nullptr ? state->statistics() : Statistics{};
+  }
+
+  void prepare() { root_.prepare(); }
+
+  void thread_exits(OneThread& thread) {
+    OneState* state = root_.started_state();
+    if (state == nullptr) return;
+    state->small.dismiss(thread);
+    for (const ClassPlan& c : Plan::classes) state->settle(c);
+  }
+
+  void before_fork(OneThread& thread) { fork_.lock(root_, thread); }
+  void after_fork(OneThread& thread, bool in_child) { fork_.unlock(root_, thread, in_child); }
+
+ private:
+  friend struct temper::Inspector;
+  using Fast = FastPaths<Plan, Os>;
+  using Large = LargePaths<Plan, Os>;
+  using Checks = SlotChecks<Plan, Os>;
+  using OneState = State<Plan, Os>;
+
+  [[nodiscard]] TEMPER_INLINE const Checks& checks() const { return root_.checks(); }
+
+  TEMPER_INLINE void* allocate_in(size_t index, OneThread& thread, size_t size, Kind kind) {
+    return Plan::template allocate_table<Fast>[index](size, kind, thread, root_, index);
+  }
+
+  [[nodiscard]] TEMPER_INLINE const Segment<Plan>* segment_of(const void* pointer) const {
+    const Segment<Plan>* table = root_.table();
+    if (table == nullptr) return nullptr;
+    const uintptr_t address = checks().tagging.address_of(as_address(pointer));
+    const Segment<Plan>& segment = table[Segment<Plan>::table_index(address)];
+    return segment.route(address) != 0 ? &segment : nullptr;
+  }
+
+  TEMPER_INLINE void* reallocate_small(OneThread& thread, const ClassPlan& c, const Seized& old,
+                                       size_t size) {
+    if (Sizes<Plan>::class_of(size) == c.index) return checks().resize(c, old, size);
+    void* block = allocate(thread, size, Kind::kMalloc);
+    if (block == nullptr) [[unlikely]] {
+      checks().revive(c, old);
+      return nullptr;
+    }
+    __builtin_memcpy(block, as_pointer(old.slot.address), min(size, Checks::usable(c, old.size)));
+    Fast::recycle(c, old, thread, root_);
+    return block;
+  }
+
+  TEMPER_SLOW void* reallocate_large(OneThread& thread, void* old, size_t size, Misuse otherwise) {
+    const bool stays_large = size > Sizes<Plan>::kMostSmall;
+    const auto resized = Large::resize(old, size, stays_large, thread, root_, otherwise);
+    if (resized.misuse) {
+      react_to_use(resized.misuse);
+      return out_of_memory<Os>();
+    }
+    if (resized.block != nullptr) {
+      root_.started_state()->settle();
+      return resized.block;
+    }
+    void* block = stays_large ? Large::allocate(size, Kind::kMalloc, thread, root_, 1, true)
+                              : allocate(thread, size, Kind::kMalloc);
+    if (block == nullptr) return nullptr;
+    const size_t bytes = min(size, resized.usable);
+    stays_large ? copy_sparse(block, old, bytes) : void(__builtin_memcpy(block, old, bytes));
+    Large::release(old, {}, root_, {});
+    return block;
+  }
+
+  // Copies to zeroed memory, and leaves alone the pages that would stay zero.
+  static void copy_sparse(void* to, const void* from, size_t bytes) {
+    for (size_t at = 0; at < bytes; at += Plan::page_size) {
+      const Range piece = {as_address(from) + at, min(Plan::page_size, bytes - at)};
+      if (piece.bytes == Plan::page_size && Os::is_zero(piece)) continue;
+      __builtin_memcpy(as_pointer(as_address(to) + at), as_pointer(piece.start), piece.bytes);
+    }
+  }
+
+  static void react_to_use(Misuse misuse) {
+    misuse.mistake = as_use(misuse.mistake);
+    OneState::react(misuse);
+  }
+
+  Root<Plan, Os> root_;
+  Fork<Plan, Os> fork_;
+};
+
+}  // namespace temper

@@ -1,0 +1,98 @@
+// The start of a heap, and what is fixed from then on: secrets, and where the state is.
+#pragma once
+
+#include "base/frozen.h"
+#include "heap/state.h"
+#include "slab/slot_checks.h"
+
+namespace temper {
+
+template <class Plan, class Os>
+class Root {
+ public:
+  using Checks = SlotChecks<Plan, Os>;
+
+  // Does all that needs more than the few system calls allowed later. It maps nothing, so a program
+  // that never allocates pays little.
+  void prepare() {
+    start_.with_lock([this](Start& start) { prepare(start); });
+  }
+
+  // Starts the heap if need be. Null when there is no memory for that; a later call tries again.
+  TEMPER_INLINE State<Plan, Os>* state() {
+    State<Plan, Os>* state = started_state();
+    return state != nullptr ? state : start();
+  }
+
+  [[nodiscard]] TEMPER_INLINE State<Plan, Os>* started_state() const {
+    return fixed_->state.template load<kAcquire>();
+  }
+
+  // The segment table, or null before the start.
+  [[nodiscard]] TEMPER_INLINE const Segment<Plan>* table() const {
+    return fixed_->table.template load<kAcquire>();
+  }
+
+  [[nodiscard]] TEMPER_INLINE const Checks& checks() const { return fixed_->checks; }
+
+  Mutex<Os>& mutex() { return start_.mutex(); }
+
+ private:
+  friend struct temper::Inspector;
+
+  struct Fixed {
+    Atomic<const Segment<Plan>*> table;
+    Checks checks;
+    Atomic<State<Plan, Os>*> state;
+  };
+
+  struct Start {
+    bool prepared;
+    Seed seed;  // erased once the streams have it
+  };
+
+  void prepare(Start& start) {
+    if (start.prepared) return;
+    Os::prepare(Plan::page_size);
+    start = {true, Os::entropy()};
+    // Threads that exist already could not pass tagged pointers to the kernel.
+    if (Plan::memory_tagging && Os::single_threaded()) fixed_.thawed().checks.tagging.enable();
+  }
+
+  TEMPER_RARE State<Plan, Os>* start() {
+    return start_.with_lock([this](Start& start) {
+      prepare(start);
+      if (started_state() == nullptr && build(start.seed)) start.seed = {};
+      return started_state();
+    });
+  }
+
+  bool build(const Seed& seed) {
+    constexpr size_t kTableBytes = round_up(SegmentTable<Plan, Os>::kTableBytes, 64);
+    Pages<Plan, Os> pages;
+    MetadataPool<Plan, Os> pool;
+    auto* memory = static_cast<char*>(pool.allocate(kTableBytes + sizeof(State<Plan, Os>), pages));
+    if (memory == nullptr) return false;
+    auto* table = reinterpret_cast<Segment<Plan>*>(memory);
+    auto* state = reinterpret_cast<State<Plan, Os>*>(memory + kTableBytes);
+
+    Fixed& fixed = fixed_.thawed();
+    Resources<Plan, Os>& resources = state->resources();
+    resources.adopt(pool, pages);
+    state->small.ground.segments.attach(
+        table, fixed.checks.tagging.on() ? Access::kTagged : Access::kData);
+    state->large.with_lock([&](auto& large) { large.bind(resources, fixed.checks.canary); });
+    state->seed(seed);
+    fixed.checks.canary.set_keys(resources.split_seed());
+
+    fixed.table.template store<kRelease>(table);
+    fixed.state.template store<kRelease>(state);
+    if constexpr (Plan::freeze_tables) fixed_.template freeze<Os>();
+    return true;
+  }
+
+  Frozen<Fixed, Plan::freeze_tables ? Plan::page_size : 64> fixed_;
+  Locked<Start, Os> start_;
+};
+
+}  // namespace temper

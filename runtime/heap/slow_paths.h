@@ -1,0 +1,49 @@
+// Small blocks when the cache cannot serve, memory is out, or the program has made a mistake.
+#pragma once
+
+#include "heap/large_paths.h"
+
+namespace temper {
+
+template <class Plan, class Os>
+struct SlowPaths {
+  using OneRoot = Root<Plan, Os>;
+  using OneThread = Thread<Plan, Os>;
+  using OneState = State<Plan, Os>;
+
+  TEMPER_SLOW static void* allocate_slow(size_t size, Kind kind, OneThread& thread, OneRoot& root,
+                                         const ClassPlan& c) {
+    OneState* state = root.state();
+    if (state == nullptr) return out_of_memory<Os>();
+    Slot slot = state->small.take(thread, c);
+    if (!slot && state->reclaim(thread, c.size)) slot = state->small.take(thread, c);
+    if (!slot) return out_of_memory<Os>();
+    if (!OneRoot::Checks::is_clean(c, slot)) return refuse_dirty(slot, thread, root, c);
+    void* block = root.checks().hand_out(c, slot, size, kind);
+    state->settle();
+    return block;
+  }
+
+  TEMPER_SLOW static void put_slow(Slot slot, OneThread& thread, OneRoot& root,
+                                   const ClassPlan& c) {
+    OneState& state = *root.started_state();
+    state.small.put(thread, c, slot);
+    state.settle(c);
+  }
+
+  TEMPER_RARE static void* refuse_dirty(Slot slot, OneThread& thread, OneRoot& root,
+                                        const ClassPlan& c) {
+    OneState::react({Mistake::kWriteAfterFree, c.size, slot.address});
+    Os::wipe({slot.address, c.size});
+    put_slow(slot, thread, root, c);
+    return out_of_memory<Os>();
+  }
+
+  // A large block may lie where a segment has no slab mapped, so it gets a hearing first.
+  TEMPER_RARE static void refuse_release(void* pointer, Claim claim, Mistake mistake, OneRoot& root,
+                                         const ClassPlan& c) {
+    LargePaths<Plan, Os>::release(pointer, claim, root, {mistake, c.size, as_address(pointer)});
+  }
+};
+
+}  // namespace temper

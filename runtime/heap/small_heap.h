@@ -1,0 +1,210 @@
+// Where free slots come from and go to, off the hot path.
+//
+// A thread uses its own cache for the classes that it is busy with, and its arena's shared cache,
+// under a lock, for the rest; so threads that do little hold nothing. A plan with no caches, no
+// slot quarantine and no random choice goes straight to the slabs, as the paper does.
+#pragma once
+
+#include "heap/thread.h"
+#include "heap/thread_registry.h"
+#include "slab/arenas.h"
+
+namespace temper {
+
+template <class Plan, class Os>
+class SmallHeap {
+ public:
+  using OneThread = Thread<Plan, Os>;
+  using OneCache = Cache<Plan, Os>;
+  using Phase = typename OneThread::Phase;
+
+  Ground<Plan, Os> ground;
+  Arenas<Plan, Os> arenas;
+
+  // Gives a new thread its arena.
+  void enrol(OneThread& thread) {
+    if (thread.phase != Phase::kNew) return;
+    thread.arena = static_cast<uint16_t>(registry_.with_lock([&](Registry& registry) {
+      const size_t arena = registry.join();
+      if (arena == arenas.open_count()) arenas.open_next(ground);
+      return arena;
+    }));
+    thread.phase = Phase::kUnwatched;  // first, since watching may call back into the heap
+    if (Os::single_threaded() || Os::watch_thread()) thread.phase = Phase::kRunning;
+  }
+
+  // A free slot, or none when memory is out.
+  Slot take(OneThread& thread, const ClassPlan& c) {
+    enrol(thread);
+    if (OneCache* own = own_cache(thread, c)) return take_from(*own, thread.arena, c);
+    return with_shared_cache(thread, c, [&](OneCache* shared) {
+      Slot slot{};
+      if (shared != nullptr) return take_from(*shared, thread.arena, c);
+      arenas.take(thread.arena, c, &slot, 1);
+      return slot;
+    });
+  }
+
+  void put(OneThread& thread, const ClassPlan& c, Slot slot) {
+    enrol(thread);
+    if (OneCache* own = own_cache(thread, c)) return put_in(*own, c, slot);
+    put_in_shared(thread, c, slot);
+  }
+
+  // The thread's quarantined slots serve out their time in the shared cache.
+  void dismiss(OneThread& thread) {
+    if (thread.phase != Phase::kRunning) return;
+    thread.phase = Phase::kEnded;
+    OneCache* const cache = thread.has_cache() ? thread.cache : nullptr;
+    thread.drop_cache();
+    for (const ClassPlan& c : Plan::classes) {
+      if (cache == nullptr) break;
+      flush(*cache, c, 0);
+      cache->drain(c, [&](Slot slot) { put_in_shared(thread, c, slot); });
+      cache->stop_using(c);
+    }
+    registry_.with_lock([&](Registry& registry) {
+      registry.leave(thread.arena);
+      if (cache != nullptr) registry.retire_cache(cache);
+    });
+  }
+
+  // Empties the magazines that this thread can reach and, at a limit, their quarantines too.
+  void flush_caches(OneThread& thread, bool quarantines) {
+    each_reachable_cache(thread, [&](OneCache& cache) {
+      for (const ClassPlan& c : Plan::classes) {
+        flush(cache, c, 0);
+        if (quarantines) cache.drain(c, [&](Slot slot) { arenas.give_back(c, &slot, 1); });
+      }
+    });
+  }
+
+  void reseed(OneThread& thread) {
+    each_reachable_cache(
+        thread, [&](OneCache& cache) { cache.random.seed(ground.resources.split_seed()); });
+  }
+
+  void add_to(Statistics& statistics) {
+    arenas.each_class([&](const SizeClass<Plan, Os>& slabs) { slabs.add_to(statistics); });
+    size_t slots = 0;
+    registry_.with_lock([&](const Registry& registry) {
+      registry.each_cache([&](const OneCache& cache) {
+        for (const ClassPlan& c : Plan::classes) {
+          slots += cache.slots(c);
+          statistics.small_cached += cache.slots(c) * c.size;
+        }
+      });
+    });
+    statistics.small_blocks = excess(statistics.small_blocks, slots);
+    statistics.small_in_use = excess(statistics.small_in_use, statistics.small_cached);
+  }
+
+  // No arena opens while this is held.
+  Mutex<Os>& registry_mutex() { return registry_.mutex(); }
+
+  // The others, in the lock order.
+  template <class Action>
+  void each_mutex(Action action) {
+    for (size_t arena = 0; arena < arenas.open_count(); arena++) {
+      action(shared_[arena].cache.mutex());
+    }
+    arenas.each_mutex(action);
+    action(ground.segments.mutex());
+  }
+
+ private:
+  friend struct temper::Inspector;
+  using Registry = ThreadRegistry<Plan, Os>;
+
+  struct alignas(64) Shared {
+    Locked<OneCache*, Os> cache;
+    Gauge<bool> exists;
+  };
+
+  // The thread's cache, once the thread has made enough calls for this class to earn a bin.
+  OneCache* own_cache(OneThread& thread, const ClassPlan& c) {
+    if constexpr (!Plan::thread_caches) return nullptr;
+    if (thread.cache->in_use(c)) return thread.cache;
+    const bool alone = Os::single_threaded();
+    if (!thread.has_cache()) {
+      if (thread.phase == Phase::kEnded) return nullptr;
+      if (!alone && ++thread.calls <= Plan::warm_up_calls) return nullptr;
+      thread.calls = 0;
+      if (thread.phase == Phase::kUnwatched && !Os::watch_thread()) return nullptr;
+      thread.phase = Phase::kRunning;
+      if (!thread.has_cache() && !attach_cache(thread)) return nullptr;
+    }
+    if (!alone && thread.cache->count_call(c) <= Plan::warm_up_calls) return nullptr;
+    thread.cache->use(c);
+    return thread.cache;
+  }
+
+  bool attach_cache(OneThread& thread) {
+    OneCache* cache = registry_.with_lock(
+        [&](Registry& registry) { return registry.make_cache(ground.resources); });
+    if (cache != nullptr) thread.cache = cache;
+    return cache != nullptr;
+  }
+
+  // The action gets null where the plan needs no shared cache, or there is no memory for one.
+  template <class Action>
+  auto with_shared_cache(const OneThread& thread, const ClassPlan& c, Action action) {
+    if constexpr (!Plan::shared_caches) return action(nullptr);
+    Shared& shared = shared_[thread.arena];
+    if (!shared.exists.get()) make_shared_cache(shared);
+    return shared.cache.with_lock([&](OneCache* cache) {
+      if (cache != nullptr) cache->use(c);
+      return action(cache);
+    });
+  }
+
+  void make_shared_cache(Shared& shared) {
+    registry_.with_lock([&](Registry& registry) {
+      shared.cache.with_lock([&](OneCache*& cache) {
+        if (cache == nullptr) cache = registry.make_cache(ground.resources);
+        shared.exists.set(cache != nullptr);
+      });
+    });
+  }
+
+  void put_in_shared(const OneThread& thread, const ClassPlan& c, Slot slot) {
+    with_shared_cache(thread, c, [&](OneCache* shared) {
+      shared != nullptr ? put_in(*shared, c, slot) : arenas.give_back(c, &slot, 1);
+    });
+  }
+
+  template <class Action>
+  void each_reachable_cache(OneThread& thread, Action action) {
+    if (thread.has_cache()) action(*thread.cache);
+    for (size_t arena = 0; arena < arenas.open_count(); arena++) {
+      shared_[arena].cache.with_lock([&](OneCache* cache) {
+        if (cache != nullptr) action(*cache);
+      });
+    }
+  }
+
+  // When memory is short, the choice is among the slots that there are.
+  Slot take_from(OneCache& cache, size_t arena, const ClassPlan& c) {
+    if (cache.count(c) < c.choices) {
+      cache.refill(c, [&](Slot* out, size_t wanted) { return arenas.take(arena, c, out, wanted); });
+      if (cache.count(c) == 0) return {};
+    }
+    if (c.choices > 1) cache.random.make_ready();
+    return cache.take(c, min<size_t>(c.choices, floor_power_of_two(cache.count(c))));
+  }
+
+  void put_in(OneCache& cache, const ClassPlan& c, Slot slot) {
+    if (cache.count(c) == c.magazine) flush(cache, c, OneCache::half(c));
+    if (c.shuffle != 0) cache.random.make_ready();
+    cache.put(c, slot);
+  }
+
+  void flush(OneCache& cache, const ClassPlan& c, size_t keep) {
+    cache.flush(c, keep, [&](Slot* slots, size_t count) { arenas.give_back(c, slots, count); });
+  }
+
+  Locked<Registry, Os> registry_;
+  Shared shared_[Plan::arenas];
+};
+
+}  // namespace temper

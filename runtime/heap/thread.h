@@ -1,0 +1,30 @@
+// What the heap keeps for each thread. The entry points hold it in thread-local storage.
+#pragma once
+
+#include "heap/cache.h"
+
+namespace temper {
+
+template <class Plan, class Os>
+struct Thread {
+  enum class Phase : uint8_t {
+    kNew,        // it has no arena yet
+    kUnwatched,  // its end would go unnoticed, so it must not be left holding a cache
+    kRunning,
+    kEnded,  // its destructors may still call
+  };
+
+  // Stands in until a thread has its own. Nothing can be taken from it or put in it, so the hot
+  // paths need no test for it.
+  static constexpr Cache<Plan, Os> kNoCache{};
+
+  [[nodiscard]] bool has_cache() const { return cache != &kNoCache; }
+  void drop_cache() { cache = const_cast<Cache<Plan, Os>*>(&kNoCache); }
+
+  Cache<Plan, Os>* cache = const_cast<Cache<Plan, Os>*>(&kNoCache);
+  uint16_t arena = 0;
+  uint16_t calls = 0;  // made without a cache
+  Phase phase = Phase::kNew;
+};
+
+}  // namespace temper

@@ -1,0 +1,65 @@
+// Which arena each thread uses, and the caches that exist. One lock guards it.
+#pragma once
+
+#include "heap/cache.h"
+#include "os/resources.h"
+
+namespace temper {
+
+template <class Plan, class Os>
+class ThreadRegistry {
+ public:
+  using OneCache = Cache<Plan, Os>;
+
+  // The first of the arenas with the fewest threads, so arenas come into use in order.
+  size_t join() {
+    size_t best = 0;
+    for (size_t arena = 1; arena < Plan::arenas; arena++) {
+      if (threads_[arena] < threads_[best]) best = arena;
+    }
+    threads_[best]++;
+    return best;
+  }
+
+  void leave(size_t arena) { threads_[arena]--; }
+
+  // An empty cache with a stream of its own, or null when memory is out.
+  OneCache* make_cache(Resources<Plan, Os>& resources) {
+    OneCache* cache = spare_.back();
+    if (cache != nullptr) {
+      spare_.remove(cache, links);
+    } else {
+      cache = static_cast<OneCache*>(resources.allocate_metadata(OneCache::bytes()));
+      if (cache == nullptr) return nullptr;
+    }
+    cache->random.seed(resources.split_seed());
+    active_.push_back(cache, links);
+    return cache;
+  }
+
+  // Requires an empty cache.
+  void retire_cache(OneCache* cache) {
+    active_.remove(cache, links);
+    if (spare_.size() >= kWarmSpares) Resources<Plan, Os>::discard_metadata(cache->entries());
+    spare_.push_back(cache, links);
+  }
+
+  template <class Visit>
+  void each_cache(Visit visit) const {
+    for (const OneCache* cache = active_.front(); cache != nullptr; cache = cache->links.next) {
+      visit(*cache);
+    }
+  }
+
+ private:
+  friend struct temper::Inspector;
+  static constexpr size_t kWarmSpares = 8;
+
+  static Links<OneCache*>& links(OneCache* cache) { return cache->links; }
+
+  IndexList<OneCache*> active_;
+  IndexList<OneCache*> spare_;
+  uint32_t threads_[Plan::arenas] = {};
+};
+
+}  // namespace temper

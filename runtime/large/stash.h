@@ -1,0 +1,75 @@
+// The pages of freed large blocks, moved away from their old addresses and kept for new blocks.
+// Wiping a page costs a small part of faulting in a fresh one.
+//
+// The kernel does not say which pages a block touched, so the wipe must read them all. Pages are
+// therefore kept only once the program has shown that it frees large blocks and asks again.
+#pragma once
+
+#include "base/arithmetic.h"
+#include "base/attributes.h"
+
+namespace temper {
+
+template <class Plan>
+class Stash {
+ public:
+  // glibc stops recycling at the same size. Larger blocks are more often sparse.
+  static constexpr size_t kLargest = size_t{32} << 20;
+
+  [[nodiscard]] size_t bytes() const { return bytes_; }
+  [[nodiscard]] bool empty() const { return count_ == 0; }
+  [[nodiscard]] bool full() const { return count_ == Plan::stash_length; }
+
+  [[nodiscard]] bool wants(size_t bytes) const { return bytes <= kLargest && bytes <= credit_; }
+
+  void note_dropped(size_t bytes) {
+    if (bytes <= kLargest) dropped_ = min(dropped_ + bytes, Plan::retain_max);
+  }
+
+  // Returns how much of a fresh mapping could have been pages that were dropped.
+  size_t note_fresh(size_t bytes) {
+    const size_t missed = bytes <= kLargest ? min(bytes, dropped_) : 0;
+    dropped_ -= missed;
+    credit_ = min(credit_ + missed, Plan::retain_max);
+    return missed;
+  }
+
+  void unlearn() { credit_ = dropped_ = 0; }
+
+  // Requires !full().
+  void add(Range extent) {
+    extents_[count_++] = extent;
+    bytes_ += extent.bytes;
+  }
+
+  // The smallest extent that covers `bytes` or, failing that, the largest. Requires !empty().
+  Range take_best(size_t bytes) {
+    size_t best = 0;
+    for (size_t i = 1; i < count_; i++) {
+      const size_t have = extents_[best].bytes, other = extents_[i].bytes;
+      if (have < bytes ? other > have : other >= bytes && other <= have) best = i;
+    }
+    return take(best);
+  }
+
+  // Requires !empty().
+  Range take_oldest() { return take(0); }
+
+ private:
+  friend struct temper::Inspector;
+
+  Range take(size_t index) {
+    const Range extent = extents_[index];
+    for (count_--; index < count_; index++) extents_[index] = extents_[index + 1];
+    bytes_ -= extent.bytes;
+    return extent;
+  }
+
+  Range extents_[Plan::stash_length] = {};
+  size_t count_ = 0;
+  size_t bytes_ = 0;
+  size_t dropped_ = 0;  // returned to the kernel, and not asked for again yet
+  size_t credit_ = 0;   // the largest block worth keeping
+};
+
+}  // namespace temper

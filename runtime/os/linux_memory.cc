@@ -1,0 +1,100 @@
+// Pages: mmap, munmap, mprotect, mremap and madvise.
+#include <sys/auxv.h>
+#include <sys/mman.h>
+
+#include <cerrno>
+
+#include "os/linux.h"
+#include "os/syscall.h"
+
+namespace temper {
+namespace {
+
+// Older headers lack these.
+constexpr int kPopulateRead = 22, kPopulateWrite = 23, kGuardInstall = 102, kGuardRemove = 103;
+constexpr int kRemapDontUnmap = 4;
+constexpr int kProtectTags = 0x20;
+
+uintptr_t protection(Access access) {
+  if (access == Access::kNone) return PROT_NONE;
+  return PROT_READ | PROT_WRITE | (access == Access::kTagged ? kProtectTags : 0);
+}
+
+uintptr_t address_or_zero(long result) { return result < 0 ? 0 : static_cast<uintptr_t>(result); }
+
+// Without MAP_NORESERVE, so that the kernel refuses what it would refuse glibc.
+uintptr_t map_anonymous(Range range, Access access, int flags) {
+  return address_or_zero(system_call(SYS_mmap, range.start, range.bytes, protection(access),
+                                     MAP_PRIVATE | MAP_ANONYMOUS | flags, ~uintptr_t{0}));
+}
+
+long advise(Range range, int advice) {
+  return system_call(SYS_madvise, range.start, range.bytes, advice);
+}
+
+uintptr_t remap(Range range, size_t bytes, int flags, uintptr_t to = 0) {
+  return address_or_zero(
+      system_call(SYS_mremap, range.start, range.bytes, bytes, MREMAP_MAYMOVE | flags, to));
+}
+
+}  // namespace
+
+size_t Linux::page_size() { return getauxval(AT_PAGESZ); }
+
+// The first stack lies at the top of the address space, and AT_RANDOM points into it.
+uintptr_t Linux::address_limit() {
+  const uintptr_t on_stack = max<uintptr_t>(getauxval(AT_RANDOM), uintptr_t{1} << 35);
+  return min(2 * floor_power_of_two(on_stack), uintptr_t{1} << 47);
+}
+
+uintptr_t Linux::map(size_t bytes, Access access) { return map_anonymous({0, bytes}, access, 0); }
+
+// A plain hint, because old kernels and emulators do not honour MAP_FIXED_NOREPLACE.
+Placed Linux::map_at(Range range, Access access) {
+  const uintptr_t start = map_anonymous(range, access, 0);
+  if (start == range.start) return Placed::kYes;
+  if (start == 0) return Placed::kNoMemory;
+  unmap({start, range.bytes});
+  return Placed::kOccupied;
+}
+
+bool Linux::replace(Range range, Access access) {
+  return map_anonymous(range, access, MAP_FIXED) != 0;
+}
+
+bool Linux::unmap(Range range) { return system_call(SYS_munmap, range.start, range.bytes) == 0; }
+
+bool Linux::protect(Range range, Access access) {
+  return system_call(SYS_mprotect, range.start, range.bytes, protection(access)) == 0;
+}
+
+bool Linux::make_read_only(Range range) {
+  return system_call(SYS_mprotect, range.start, range.bytes, PROT_READ) == 0;
+}
+
+bool Linux::discard(Range range) { return advise(range, MADV_DONTNEED) == 0; }
+
+bool Linux::populate(Range range) { return advise(range, kPopulateWrite) == 0; }
+
+// A read would map the shared zero page, and the first write would fault again.
+void Linux::touch(uintptr_t address) {
+  uint64_t zero = 0;
+  asm("" : "+r"(zero));  // or the compiler would make this a read
+  __atomic_fetch_or(reinterpret_cast<uint64_t*>(address), zero, __ATOMIC_RELAXED);
+}
+
+bool Linux::mark(Range range) { return advise(range, kGuardInstall) == 0; }
+
+bool Linux::unmark(Range range) { return advise(range, kGuardRemove) == 0; }
+
+bool Linux::traps(Range range) { return advise(range, kPopulateRead) == -EFAULT; }
+
+uintptr_t Linux::resize(Range range, size_t bytes) { return remap(range, bytes, 0); }
+
+bool Linux::move(Range range, uintptr_t to) {
+  return remap(range, range.bytes, MREMAP_FIXED, to) == to;
+}
+
+uintptr_t Linux::detach(Range range) { return remap(range, range.bytes, kRemapDontUnmap); }
+
+}  // namespace temper

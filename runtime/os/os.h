@@ -1,0 +1,61 @@
+// All that the allocator asks of its host. Linux is one such host; the proofs simulate another.
+// No call changes errno, and one that fails has changed nothing.
+#pragma once
+
+#include <concepts>
+
+#include "base/arithmetic.h"
+#include "base/atomic.h"
+#include "base/misuse.h"
+#include "base/random_stream.h"
+
+namespace temper {
+
+enum class Access : uint8_t { kNone, kData, kTagged };
+
+enum class Placed : uint8_t { kYes, kOccupied, kNoMemory };
+
+template <class Os>
+concept MapsPages = requires(Range range, size_t bytes, Access access, uintptr_t address) {
+  { Os::page_size() } -> std::same_as<size_t>;
+  { Os::address_limit() } -> std::same_as<uintptr_t>;     // a power of two
+  { Os::map(bytes, access) } -> std::same_as<uintptr_t>;  // anywhere; 0 on failure
+  { Os::map_at(range, access) } -> std::same_as<Placed>;  // never over another mapping
+  { Os::replace(range, access) } -> std::same_as<bool>;   // our own pages, by fresh ones
+  { Os::unmap(range) } -> std::same_as<bool>;
+  { Os::protect(range, access) } -> std::same_as<bool>;
+  { Os::make_read_only(range) } -> std::same_as<bool>;
+  { Os::discard(range) } -> std::same_as<bool>;   // the pages become zero
+  { Os::populate(range) } -> std::same_as<bool>;  // a hint
+  { Os::touch(address) };                         // faults a page in for writing
+  { Os::mark(range) } -> std::same_as<bool>;      // discards, and traps within a mapping
+  { Os::unmark(range) } -> std::same_as<bool>;
+  { Os::traps(range) } -> std::same_as<bool>;               // false when unsure
+  { Os::resize(range, bytes) } -> std::same_as<uintptr_t>;  // may move it; 0 on failure
+  { Os::move(range, address) } -> std::same_as<bool>;       // over a mapping of ours
+  { Os::detach(range) } -> std::same_as<uintptr_t>;  // moves the pages, leaves an empty mapping
+};
+
+template <class Os>
+concept RunsThreads = requires(Atomic<uint32_t>& word, uint32_t value) {
+  { Os::kSpins } -> std::convertible_to<int>;
+  { Os::pause() };
+  { Os::wait(word, value) };  // may return early
+  { Os::wake_one(word) };
+  { Os::single_threaded() } -> std::same_as<bool>;
+  { Os::forking() } -> std::same_as<bool>;       // this thread holds every lock
+  { Os::watch_thread() } -> std::same_as<bool>;  // for Heap::thread_exits; may allocate
+};
+
+template <class Os>
+concept OsLayer = MapsPages<Os> && RunsThreads<Os> && requires(Range range, Misuse misuse) {
+  typename Os::Random;        // with the members of RandomStream
+  { Os::prepare(size_t{}) };  // once; given the plan's page size, and ends the process if unfit
+  { Os::entropy() } -> std::same_as<Seed>;
+  { Os::is_zero(range) } -> std::same_as<bool>;  // the range is in multiples of 16
+  { Os::wipe(range) };                           // likewise; does not write to zero pages
+  { Os::out_of_memory() };                       // sets errno
+  { Os::report(misuse) };                        // ends the process
+};
+
+}  // namespace temper

@@ -1,0 +1,119 @@
+// Every class of every arena, each under its own lock. Slots come and go here in batches.
+#pragma once
+
+#include "slab/size_class.h"
+
+namespace temper {
+
+template <class Plan, class Os>
+class Arenas {
+ public:
+  // One thread at a time may open arenas; those that are open stay so.
+  void open_next(Ground<Plan, Os>& ground) {
+    const size_t arena = open_count();
+    if (arena == 0) ground_ = &ground;
+    Plan::bind_classes([&](const ClassPlan& c) {
+      at(arena, c.index).slabs.with_lock([&](Class& slabs) { slabs.bind(c, arena, ground); });
+    });
+    open_.template store<kRelease>(arena + 1);
+  }
+
+  [[nodiscard]] size_t open_count() const { return open_.template load<kAcquire>(); }
+
+  size_t take(size_t arena, const ClassPlan& c, Slot* out, size_t wanted) {
+    return change(at(arena, c.index), [&](Class& slabs) { return slabs.take(out, wanted); });
+  }
+
+  // Returns slots to whichever arenas they came from, with one lock for each. Reorders `slots`.
+  void give_back(const ClassPlan& c, Slot* slots, size_t count) {
+    while (count > 0) {
+      const size_t arena = ground_->segments.entry(slots[0].address).arena();
+      count = change(at(arena, c.index), [&](Class& slabs) {
+        size_t others = 0;
+        for (size_t i = 0; i < count; i++) {
+          const Segment<Plan>& segment = ground_->segments.entry(slots[i].address);
+          if (Plan::arenas == 1 || segment.arena() == arena) {
+            slabs.give_back(segment, slots[i].address);
+          } else {
+            slots[others++] = slots[i];
+          }
+        }
+        return others;
+      });
+    }
+  }
+
+  // Purges warm slabs, one for each hold of a lock, for as long as `wanted()` and there are any.
+  // It goes on from the class where it last stopped. The caller reports what it finds.
+  template <class Wanted>
+  Misuse purge_while(Wanted wanted) {
+    const size_t count = open_count() * Plan::class_count;
+    size_t index = hand_.get();
+    for (size_t passed = 0; passed < count && wanted();) {
+      if (index >= count) index = 0;
+      if (classes_[index].has_warm_slab.get()) {
+        if (const Misuse found = purge_one(classes_[index])) return found;
+      } else {
+        index++;
+        passed++;
+      }
+    }
+    hand_.set(index);
+    return {};
+  }
+
+  // The same for one class, in every arena.
+  Misuse purge_class(const ClassPlan& c) {
+    for (size_t arena = 0; arena < open_count(); arena++) {
+      while (at(arena, c.index).has_warm_slab.get()) {
+        if (const Misuse found = purge_one(at(arena, c.index))) return found;
+      }
+    }
+    return {};
+  }
+
+  template <class Action>
+  void each_class(Action action) {
+    const size_t count = open_count() * Plan::class_count;
+    for (size_t index = 0; index < count; index++) classes_[index].slabs.with_lock(action);
+  }
+
+  template <class Action>
+  void each_mutex(Action action) {
+    const size_t count = open_count() * Plan::class_count;
+    for (size_t index = 0; index < count; index++) action(classes_[index].slabs.mutex());
+  }
+
+ private:
+  friend struct temper::Inspector;
+  using Class = SizeClass<Plan, Os>;
+
+  struct alignas(64) Entry {
+    Locked<Class, Os> slabs;
+    Gauge<bool> has_warm_slab;  // lets a sweep pass by without taking the lock
+  };
+
+  Entry& at(size_t arena, size_t index) { return classes_[arena * Plan::class_count + index]; }
+
+  template <class Action>
+  static auto change(Entry& entry, Action action) {
+    return entry.slabs.with_lock([&](Class& slabs) {
+      const auto result = action(slabs);
+      entry.has_warm_slab.set(slabs.has_warm_slab());
+      return result;
+    });
+  }
+
+  static Misuse purge_one(Entry& entry) {
+    return change(entry, [](Class& slabs) {
+      return slabs.has_warm_slab() ? slabs.purge_warm_slab() : Misuse{};
+    });
+  }
+
+  Ground<Plan, Os>* ground_ = nullptr;
+  Atomic<size_t> open_;
+  Gauge<size_t> hand_;
+  Entry classes_[Plan::arenas * Plan::class_count];
+};
+
+}  // namespace temper

@@ -1,0 +1,113 @@
+// The table from address to segment, and the choice of where a new segment goes.
+//
+// The table is direct-mapped, so a look-up is one load and one comparison; a new segment avoids
+// addresses whose entry is in use. Segments lie far below where the kernel puts mappings of its own
+// choosing, so those rarely land in a stride that is not mapped yet.
+#pragma once
+
+#include "os/resources.h"
+#include "slab/segment.h"
+
+namespace temper {
+
+template <class Plan, class Os>
+class SegmentTable {
+ public:
+  using Entry = Segment<Plan>;
+  static constexpr size_t kTableBytes = Plan::table_entries * sizeof(Entry);
+
+  void attach(Entry* entries, Access access) {
+    entries_ = entries;
+    access_ = access;
+  }
+
+  [[nodiscard]] const Entry* entries() const { return entries_; }
+  [[nodiscard]] const Entry& entry(uintptr_t address) const {
+    return entries_[Entry::table_index(address)];
+  }
+
+  // How slabs are mapped.
+  [[nodiscard]] Access access() const { return access_; }
+
+  // Claims a segment and maps its stride number `first`. Null when memory or the table is out.
+  const Entry* claim(const ClassPlan& c, size_t arena, size_t first,
+                     Resources<Plan, Os>& resources) {
+    return cursor_.with_lock([&](Cursor& cursor) -> const Entry* {
+      if (cursor.claimed == Plan::table_entries - 1) return nullptr;
+      const Range stride = {first * c.stride, c.stride};
+      const uintptr_t base = place(cursor, stride, resources);
+      if (base == 0) return nullptr;
+      void* metadata = resources.allocate_metadata(c.metadata_bytes);
+      if (metadata == nullptr) {
+        Os::unmap({base + stride.start, stride.bytes});
+        return nullptr;
+      }
+      cursor.claimed++;
+      Entry& claimed = entries_[Entry::table_index(base)];
+      claimed.publish(base, arena, c, metadata);
+      return &claimed;
+    });
+  }
+
+  Mutex<Os>& mutex() { return cursor_.mutex(); }
+
+ private:
+  friend struct temper::Inspector;
+  static constexpr size_t kBytes = Entry::kBytes;
+
+  struct Cursor {
+    uintptr_t window;  // the next segment goes a little above this; 0 before the first
+    uintptr_t limit;   // of the address space, as far as it has proved usable
+    size_t claimed;
+  };
+
+  uintptr_t place(Cursor& cursor, Range stride, Resources<Plan, Os>& resources) {
+    if (cursor.limit == 0) cursor.limit = Os::address_limit();
+    for (size_t attempt = 1; attempt <= Plan::placement_attempts; attempt++) {
+      const uintptr_t base = propose(cursor, resources);
+      const Placed placed = Os::map_at({base + stride.start, stride.bytes}, access_);
+      if (placed != Placed::kOccupied) return placed == Placed::kYes ? base : 0;
+      cursor.window = 0;
+      // Repeated collisions mean that the address space is smaller than it looked.
+      if (attempt > 2 && cursor.limit > 512 * kBytes) cursor.limit /= 2;
+    }
+    return place_anywhere(stride);
+  }
+
+  // An address whose entry is free, from a window that slides up through [limit/16, limit/4).
+  uintptr_t propose(Cursor& cursor, Resources<Plan, Os>& resources) {
+    const size_t sixteenth = max<size_t>(cursor.limit / 16 / kBytes, 1);
+    if (cursor.window == 0 || cursor.window >= 4 * sixteenth * kBytes) {
+      cursor.window = (sixteenth + resources.random_below(2 * sixteenth)) * kBytes;
+    }
+    const size_t width = min(Plan::segment_window, sixteenth);
+    const uintptr_t wanted = cursor.window + resources.random_below(width) * kBytes;
+    cursor.window += (width > 1 ? 2 : 1) * kBytes;
+    return next_free(wanted);
+  }
+
+  // Requires a free entry other than 0.
+  [[nodiscard]] uintptr_t next_free(uintptr_t base) const {
+    while (Entry::table_index(base) == 0 || entry(base).claimed()) base += kBytes;
+    return base;
+  }
+
+  // The last resort: let the kernel find room for a few segments, and use one of them.
+  uintptr_t place_anywhere(Range stride) {
+    for (size_t bytes = 4 * kBytes; bytes <= 4 * kBytes * Plan::table_entries; bytes *= 4) {
+      const Range room = {Os::map(bytes, Access::kNone), bytes};
+      if (room.start == 0) break;
+      Os::unmap(room);
+      const uintptr_t base = next_free(round_up(room.start, kBytes));
+      if (base + kBytes > room.end()) continue;
+      if (Os::map_at({base + stride.start, stride.bytes}, access_) == Placed::kYes) return base;
+    }
+    return 0;
+  }
+
+  Entry* entries_ = nullptr;
+  Access access_ = Access::kNone;
+  Locked<Cursor, Os> cursor_;
+};
+
+}  // namespace temper

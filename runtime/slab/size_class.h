@@ -1,0 +1,223 @@
+// The slabs of one class in one arena. Its lock guards it, and its segments' nodes and bitmaps.
+//
+// Invariant: each slab that was ever carved is on exactly one list, the one its node names.
+//   partial     some of its bits are set      full   all are
+//   warm        none are, and it has its pages
+//   quarantine  none are; purged, and held back, the oldest at the front
+//   empty       none are; purged, and free for use
+//   guard       a gap that is a guard, or a slab whose addresses another mapping has taken
+#pragma once
+
+#include <initializer_list>
+
+#include "base/statistics.h"
+#include "slab/slab_memory.h"
+
+namespace temper {
+
+template <class Plan, class Os>
+class SizeClass {
+ public:
+  void bind(const ClassPlan& c, size_t arena, Ground<Plan, Os>& ground) {
+    c_ = &c;
+    arena_ = static_cast<uint32_t>(arena);
+    ground_ = &ground;
+  }
+
+  // Takes up to `wanted` free slots, and returns how many; fewer only when memory is out.
+  size_t take(Slot* out, size_t wanted) {
+    size_t count = 0;
+    while (count < wanted && (!list(List::kPartial).empty() || add_partial_slab())) {
+      count += take_from(slab_with(list(List::kPartial).front()), out + count, wanted - count);
+    }
+    taken_ += count;
+    return count;
+  }
+
+  // Requires a slot that was taken from this class, and is not live.
+  void give_back(const Segment<Plan>& segment, uintptr_t address) {
+    const ClassPlan& c = *c_;
+    const auto position = segment.position(c, address);
+    const Slab<Plan> slab = {&segment, position.stride};
+    SlabNode& node = slab.node();
+    slab.bitmap(c).clear(position.slot);
+    taken_--;
+    if (--node.taken == 0) {
+      move(slab.id(), List::kWarm);
+      retention().retain(c.slab_bytes);
+    } else if (node.list == List::kFull) {
+      move(slab.id(), List::kPartial);
+    }
+  }
+
+  [[nodiscard]] bool has_warm_slab() const { return !list(List::kWarm).empty(); }
+
+  // Sends the slab that has been warm longest to quarantine. Requires has_warm_slab().
+  // This is the last chance to see a write after free in it.
+  Misuse purge_warm_slab() {
+    const Slab<Plan> slab = slab_with(list(List::kWarm).front());
+    Misuse found;
+    if constexpr (Plan::check_on_allocate && Plan::abort_on_misuse) {
+      const uintptr_t dirty = memory().find_dirty_slot(slab);
+      if (dirty != 0) found = {Mistake::kWriteAfterFree, c_->size, dirty};
+    }
+    memory().purge(slab);
+    retention().lost_idle(c_->slab_bytes);
+    quarantine(slab.id());
+    SegmentHeader& header = slab.segment->header();
+    if (--header.open == 0 && header.mapped > c_->slabs / 2) unmap_idle(*slab.segment);
+    return found;
+  }
+
+  // Gives up the address space of purged slabs. Their addresses stay this class's.
+  void unmap_purged() {
+    for (const List name : {List::kEmpty, List::kQuarantine}) {
+      for (SlabId id = list(name).front(); id != 0; id = node_with(id).links.next) {
+        if (memory().starts_purged_run(slab_with(id))) mapped_ -= memory().unmap_run(slab_with(id));
+      }
+    }
+  }
+
+  // Counts slots in caches as in use; the caller knows how many those are.
+  void add_to(Statistics& statistics) const {
+    statistics.small_blocks += taken_;
+    statistics.small_in_use += taken_ * c_->size;
+    statistics.small_retained += list(List::kWarm).size() * c_->slab_bytes;
+    statistics.small_mapped += mapped_ * c_->slab_bytes;
+  }
+
+ private:
+  friend struct temper::Inspector;
+
+  // A class that has filled this many slabs is likely to fill the next.
+  static constexpr size_t kBusy = 4;
+
+  size_t take_from(Slab<Plan> slab, Slot* out, size_t wanted) {
+    const ClassPlan& c = *c_;
+    SlabNode& node = slab.node();
+    const size_t count = min<size_t>(wanted, c.slots - node.taken);
+    const Slot first = slab.slot(c, 0);
+    const size_t size = c.size, cells = c.cells;
+    slab.bitmap(c).take_lowest(count, [&](size_t number) {
+      *out++ = {first.address + number * size, first.cell + number * cells};
+    });
+    memory().prefault(slab, out[-1].address + size - first.address,
+                      list(List::kFull).size() >= kBusy);
+    node.taken = static_cast<uint16_t>(node.taken + count);
+    if (node.taken == c.slots) move(slab.id(), List::kFull);
+    return count;
+  }
+
+  // The quarantine is cut short only when there is no other way.
+  bool add_partial_slab() {
+    if (has_warm_slab()) {
+      move(list(List::kWarm).back(), List::kPartial);
+      retention().reuse(c_->slab_bytes);
+      return true;
+    }
+    if (!list(List::kEmpty).empty() || !list(List::kQuarantine).empty()) {
+      retention().regret(c_->slab_bytes);
+    }
+    return reopen(List::kEmpty) || carve() || reopen(List::kQuarantine);
+  }
+
+  bool reopen(List name) {
+    while (!list(name).empty()) {
+      const SlabId id = name == List::kEmpty ? list(name).back() : list(name).front();
+      const Placed placed = open(slab_with(id));
+      if (placed != Placed::kOccupied) return placed == Placed::kYes;
+      move(id, List::kGuard);
+    }
+    return false;
+  }
+
+  bool carve() {
+    if (next_.segment != nullptr && next_.index < c_->slabs) {
+      const Placed placed = open(next_);
+      if (placed == Placed::kYes) next_.index++;
+      if (placed != Placed::kOccupied) return placed == Placed::kYes;
+      next_.index = c_->slabs;
+    }
+    // Starting at random hides the distance between classes, and spreads them over the TLB.
+    const bool at_random = Plan::random_segments && next_.segment == nullptr;
+    const size_t first = at_random ? ground_->resources.random_below(c_->slabs) : 0;
+    const auto* segment = ground_->segments.claim(*c_, arena_, first, ground_->resources);
+    if (segment == nullptr) return false;
+    memory().note_mapped({segment, first});
+    mapped_++;
+    note_open({segment, first});
+    next_ = {segment, first + 1};
+    return true;
+  }
+
+  Placed open(Slab<Plan> slab) {
+    const bool was_mapped = slab.node().mapped;
+    const Placed placed = memory().open(slab);
+    if (placed != Placed::kYes) return placed;
+    if (!was_mapped) mapped_++;
+    note_open(slab);
+    return placed;
+  }
+
+  void note_open(Slab<Plan> slab) {
+    if (slab.node().list == List::kNone && slab.has_guard(*c_)) move(slab.id() + 1, List::kGuard);
+    move(slab.id(), List::kPartial);
+    slab.segment->header().open++;
+    retention().gained(c_->slab_bytes);
+  }
+
+  // The slab that leaves is the oldest or, with a random stage, any of the oldest.
+  void quarantine(SlabId id) {
+    move(id, List::kQuarantine);
+    const IndexList<SlabId>& held = list(List::kQuarantine);
+    if (held.size() <= Plan::quarantine_length + Plan::quarantine_random) return;
+    const size_t position = ground_->resources.random_below(Plan::quarantine_random + 1);
+    move(held.nth(position, links()), List::kEmpty);
+  }
+
+  // A segment with no open slab gives back its page tables and its records as well.
+  void unmap_idle(const Segment<Plan>& segment) {
+    for (Slab<Plan> slab = {&segment, 0}; slab.index < c_->slabs; slab.index++) {
+      if (memory().starts_purged_run(slab)) mapped_ -= memory().unmap_run(slab);
+    }
+    if (segment.header().mapped == 0) ground_->resources.discard_metadata(segment.records(*c_));
+  }
+
+  void move(SlabId id, List to) {
+    SlabNode& node = node_with(id);
+    if (node.list != List::kNone) list(node.list).remove(id, links());
+    list(to).push_back(id, links());
+    node.list = to;
+  }
+
+  [[nodiscard]] SlabNode& node_with(SlabId id) const {
+    const Segment<Plan>& segment = ground_->segments.entries()[id >> Plan::node_bits];
+    return segment.node(id & ((1U << Plan::node_bits) - 1));
+  }
+
+  [[nodiscard]] auto links() const {
+    return [this](SlabId id) -> Links<SlabId>& { return node_with(id).links; };
+  }
+
+  [[nodiscard]] Slab<Plan> slab_with(SlabId id) const {
+    return Slab<Plan>::with_id(ground_->segments.entries(), id);
+  }
+
+  IndexList<SlabId>& list(List name) { return lists_[static_cast<size_t>(name) - 1]; }
+  [[nodiscard]] const IndexList<SlabId>& list(List name) const {
+    return lists_[static_cast<size_t>(name) - 1];
+  }
+
+  [[nodiscard]] SlabMemory<Plan, Os> memory() const { return {*c_, *ground_}; }
+  [[nodiscard]] Retention<Plan>& retention() const { return ground_->resources.retention; }
+
+  const ClassPlan* c_ = nullptr;
+  Ground<Plan, Os>* ground_ = nullptr;
+  size_t taken_ = 0;  // slots that are live or in a cache
+  IndexList<SlabId> lists_[6];
+  uint32_t arena_ = 0;
+  size_t mapped_ = 0;     // strides
+  Slab<Plan> next_ = {};  // the first that was never carved, in the newest segment
+};
+
+}  // namespace temper

@@ -1,0 +1,34 @@
+// Which class serves a request.
+#pragma once
+
+#include "base/canary.h"
+#include "plan/types.h"
+
+namespace temper {
+
+template <class Plan>
+struct Sizes {
+  static constexpr size_t kAlignment = 16;
+  static constexpr size_t kNoClass = Plan::class_count;
+  static constexpr size_t kMostSmall =
+      Plan::classes[Plan::class_count - 1].size - Canary<Plan>::kBytes;
+
+  // Requires size <= kMostSmall.
+  TEMPER_INLINE static constexpr size_t small_class_of(size_t size) {
+    return Plan::class_by_granule[(size + Canary<Plan>::kBytes + kAlignment - 1) / kAlignment];
+  }
+
+  TEMPER_INLINE static constexpr size_t class_of(size_t size) {
+    return size <= kMostSmall ? small_class_of(size) : kNoClass;
+  }
+
+  // Slabs start on a page, so slots are aligned where their size is. Requires a power of two.
+  static constexpr size_t class_of(size_t size, size_t alignment) {
+    if (alignment > Plan::page_size) return kNoClass;
+    size_t index = class_of(size);
+    while (index != kNoClass && (Plan::classes[index].size & (alignment - 1)) != 0) index++;
+    return index;
+  }
+};
+
+}  // namespace temper

@@ -1,0 +1,152 @@
+// The pages under a class's slabs: mapping, guarding, prefaulting, purging and unmapping them.
+// The caller holds the class's lock, and keeps the lists.
+#pragma once
+
+#include "slab/segment_table.h"
+
+namespace temper {
+
+// What the slabs of all classes share.
+template <class Plan, class Os>
+struct Ground {
+  SegmentTable<Plan, Os> segments;
+  Resources<Plan, Os> resources;
+};
+
+template <class Plan, class Os>
+class SlabMemory {
+ public:
+  SlabMemory(const ClassPlan& c, Ground<Plan, Os>& ground)
+      : c_(c), pages_(ground.resources.pages), access_(ground.segments.access()) {}
+
+  // Makes a slab that is unmapped or sealed usable.
+  Placed open(Slab<Plan> slab) {
+    SlabNode& node = slab.node();
+    if (!node.mapped) {
+      const Placed placed = Os::map_at(slab.stride(c_), access_);
+      if (placed == Placed::kYes) note_mapped(slab);
+      return placed;
+    }
+    if (!pages_.open(slab.memory(c_), node.seal, access_)) return Placed::kNoMemory;
+    pages_.forget(node.seal);
+    return Placed::kYes;
+  }
+
+  // Each run of mapped strides is a mapping, and is paid for.
+  void note_mapped(Slab<Plan> slab) {
+    pages_.charge(1);
+    pages_.refund(mapped_neighbours(slab));
+    slab.node().mapped = true;
+    slab.segment->header().mapped++;
+    if (slab.has_guard(c_)) slab.gap_node().seal = pages_.guard(slab.gap(c_), 2);
+  }
+
+  // Faults in the pages up to `bytes`, whose slots are about to be handed out; or with `all`, the
+  // whole slab in one call. Slots of several pages are left alone: they may never be filled.
+  void prefault(Slab<Plan> slab, size_t bytes, bool all) {
+    SlabNode& node = slab.node();
+    const size_t done = node.touched * Plan::page_size;
+    if (bytes <= done || c_.size > Plan::page_size) return;
+    const uintptr_t start = slab.memory(c_).start;
+    if (all && c_.slab_bytes - done > Plan::page_size &&
+        Os::populate({start + done, c_.slab_bytes - done})) {
+      bytes = c_.slab_bytes;
+    } else if constexpr (Plan::check_on_allocate) {
+      for (size_t at = done; at < bytes; at += Plan::page_size) Os::touch(start + at);
+    }
+    node.touched = static_cast<uint16_t>(round_up(bytes, Plan::page_size) / Plan::page_size);
+  }
+
+  // The first slot of an empty slab that was written after its free, or 0.
+  [[nodiscard]] uintptr_t find_dirty_slot(Slab<Plan> slab) const {
+    const Range touched = {slab.memory(c_).start, slab.node().touched * Plan::page_size};
+    if (c_.size <= Plan::page_size && Os::is_zero(touched)) return 0;
+    for (size_t number = 0; number < c_.slots; number++) {
+      const Slot slot = slab.slot(c_, number);
+      if (slot.state().history() != SlotState::kFreed) continue;
+      if (!Os::is_zero({slot.address, c_.size})) return slot.address;
+    }
+    return 0;
+  }
+
+  // Returns an empty slab's pages and, if the plan says so, makes it trap.
+  void purge(Slab<Plan> slab) {
+    SlabNode& node = slab.node();
+    node.touched = 0;
+    if constexpr (Plan::seal_empty_slabs) {
+      node.seal = pages_.seal(slab.memory(c_), between_protected_gaps(slab) ? 0 : 2);
+    }
+    if (!node.seal) {
+      pages_.discard(slab.memory(c_), access_);
+    } else if (c_.size > Plan::page_size) {
+      note_untouchable(slab);
+    }
+  }
+
+  // Unmaps the run of purged slabs that starts at `first`, if the budget allows the hole.
+  // Returns how many strides that was.
+  size_t unmap_run(Slab<Plan> first) {
+    Slab<Plan> last = first;
+    while (last.index + 1 < c_.slabs && is_purged({last.segment, last.index + 1})) last.index++;
+    const size_t remaining = size_t{mapped_before(first)} + size_t{mapped_after(last)};
+    if (remaining == 2 && !pages_.can_afford(1)) return 0;
+    if (!Os::unmap(between(first.stride(c_).start, last.stride(c_).end()))) return 0;
+    pages_.charge(remaining);
+    pages_.refund(1);
+    for (Slab<Plan> slab = first; slab.index <= last.index; slab.index++) {
+      slab.node().mapped = false;
+      pages_.forget(slab.node().seal);
+      if (slab.has_guard(c_)) pages_.forget(slab.gap_node().seal);
+    }
+    const size_t count = last.index - first.index + 1;
+    first.segment->header().mapped -= static_cast<uint32_t>(count);
+    return count;
+  }
+
+  static bool is_purged(Slab<Plan> slab) {
+    const SlabNode& node = slab.node();
+    return node.mapped && (node.list == List::kEmpty || node.list == List::kQuarantine);
+  }
+
+  static bool starts_purged_run(Slab<Plan> slab) {
+    return is_purged(slab) && (slab.index == 0 || !is_purged({slab.segment, slab.index - 1}));
+  }
+
+ private:
+  static bool mapped_before(Slab<Plan> slab) {
+    return slab.index > 0 && Slab<Plan>{slab.segment, slab.index - 1}.node().mapped;
+  }
+
+  [[nodiscard]] bool mapped_after(Slab<Plan> slab) const {
+    return slab.index + 1 < c_.slabs && Slab<Plan>{slab.segment, slab.index + 1}.node().mapped;
+  }
+
+  [[nodiscard]] size_t mapped_neighbours(Slab<Plan> slab) const {
+    return size_t{mapped_before(slab)} + size_t{mapped_after(slab)};
+  }
+
+  // Such a slab is a mapping of its own already, so protecting it costs no more.
+  [[nodiscard]] bool between_protected_gaps(Slab<Plan> slab) const {
+    const auto is_protected = [&](Slab<Plan> s) {
+      return s.has_guard(c_) && s.gap_node().seal.means == Seal::kProtection;
+    };
+    return is_protected(slab) &&
+           (!mapped_before(slab) || is_protected({slab.segment, slab.index - 1}));
+  }
+
+  // No write can reach a sealed slab, so its slots will not have to be read through when reused.
+  void note_untouchable(Slab<Plan> slab) const {
+    for (size_t number = 0; number < c_.slots; number++) {
+      const Slot slot = slab.slot(c_, number);
+      const SlotState state = slot.state();
+      if (state.history() != SlotState::kFreed) continue;
+      slot.set(SlotState::dead(SlotState::kFreedAndPurged, state.last_tag()));
+    }
+  }
+
+  const ClassPlan& c_;
+  Pages<Plan, Os>& pages_;
+  Access access_;
+};
+
+}  // namespace temper
