@@ -14,7 +14,7 @@ extern "C" {
 namespace temper {
 
 constinit ProcessHeap heap;
-constinit thread_local ProcessHeap::OneThread this_thread;
+[[gnu::tls_model("initial-exec")]] constinit thread_local ProcessHeap::OneThread this_thread;
 
 namespace {
 

@@ -17,6 +17,8 @@ template <class Number>
 struct Mallinfo {
   Number arena, ordblks, smblks, hblks, hblkhd, usmblks, fsmblks, uordblks, fordblks, keepcost;
 };
+template struct Mallinfo<int>;
+template struct Mallinfo<size_t>;
 
 }  // namespace temper
 

@@ -4,7 +4,9 @@
 
 // glibc knows the CPU already. Asking it again would trap to the hypervisor in every new process.
 #if defined(__x86_64__) && !defined(TEMPER_MUSL) && __has_include(<sys/platform/x86.h>)
-#include <stdbool.h>
+#ifndef _Bool
+#define _Bool bool  // the header is written for C
+#endif
 #include <sys/platform/x86.h>
 #define TEMPER_HAS_WIDE_VECTORS
 #endif
