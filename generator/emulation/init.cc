@@ -123,8 +123,9 @@ Child start_command() {
     dup2(pipes[1][1], STDOUT_FILENO);
     dup2(pipes[2][1], STDERR_FILENO);
     must(chdir(read_strings("/.job/folder")[0]), "chdir");
+    // The program's path, then its arguments, the first of which is its name.
     const std::vector<char*> arguments = read_strings("/.job/arguments");
-    execve(arguments[0], arguments.data(), read_strings("/.job/environment").data());
+    execve(arguments[0], &arguments[1], read_strings("/.job/environment").data());
     std::perror(arguments[0]);
     _exit(126);
   }

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .. import preload, toolchain
 from ..config import Config
 from ..errors import UserError
-from ..kinds import host_arch, host_page_size
 from . import console, kernel, machine
 from .machine import Job, Machine, Share
 
@@ -23,9 +23,7 @@ _ELF_MACHINE_ARM64 = (183).to_bytes(2, "little")
 
 
 def needs_machine(config: Config) -> bool:
-    target = config.target
-    runs = host_arch() == "aarch64" and host_page_size() <= target.page_size
-    return target.arch == "aarch64" and not runs
+    return config.target.arch == "aarch64" and not toolchain.loads_here(config)
 
 
 def find_program(name: str) -> Path:
@@ -68,12 +66,15 @@ def make_job(
     if library:
         shares.append(Share(library.parent, _LIBRARY_PLACE))
         settings["LD_PRELOAD"] = str(_LIBRARY_PLACE / library.name)
-    return Job((str(program), *command[1:]), settings, folder, shares)
+    return Job(program, command, settings, folder, shares)
 
 
 def run_preloaded(build: "Build", command: Sequence[str]) -> int:
     """Runs the command on the library, on a kernel with the config's page size."""
     job = make_job(command, os.environ, Path.cwd(), build.shared)
+    preload.check_program(build.config, command[0])
+    if build.config.target.libc != "glibc":
+        raise UserError('the emulated machine has glibc only; set target.libc = "glibc" to use it')
     guest = Machine(kernel.for_page_size(build.config.target.page_size))
     streams = console.Streams(0 if sys.stdin else None, sys.stdout.buffer, sys.stderr.buffer)
     return machine.run(guest, job, streams)

@@ -38,6 +38,7 @@ class Share:
 
 @dataclass(frozen=True)
 class Job:
+    program: Path
     command: Sequence[str]
     environment: Mapping[str, str]
     folder: Path
@@ -80,7 +81,7 @@ def _first_files(job: Job, scratch: Path) -> Path:
     """The archive that the kernel unpacks as its root: init, and the job for it to run."""
     contents = {
         "init": _init_program().read_bytes(),
-        ".job/arguments": _strings(job.command),
+        ".job/arguments": _strings([job.program, *job.command]),
         ".job/environment": _strings(f"{name}={text}" for name, text in job.environment.items()),
         ".job/folder": _strings([job.folder]),
         ".job/shares": _strings(f for s in job.shares for f in (s.place, _mount_options(s))),
