@@ -1,0 +1,154 @@
+"""`prove`: check every obligation for one config, or show that the seeded bugs are caught."""
+
+import argparse
+import fnmatch
+import functools
+import os
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .. import files, paths, setup
+from ..errors import ToolError, UserError
+from ..kinds import suggestion
+from ..reader import Source
+from . import Subparsers, add_build_options, add_command, variants
+
+if TYPE_CHECKING:
+    from ..prove.obligation import Obligation
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) == 0:
+        raise argparse.ArgumentTypeError(f"{text} is not a number from 1 up")
+    return int(text)
+
+
+def register(subparsers: Subparsers) -> None:
+    parser = add_command(
+        subparsers,
+        "prove",
+        run,
+        "check the runtime against its specification, for this config",
+        [
+            "prove",
+            "prove --config paper --only 'sizes.*'",
+            "prove --seeded-bugs    # show that the checks can fail",
+        ],
+    )
+    add_build_options(parser, several=True)
+    parser.add_argument(
+        "--only",
+        action="append",
+        metavar="GLOB",
+        help="just the obligations, or seeded bugs, whose names match; may be repeated",
+    )
+    parser.add_argument("--list", action="store_true", help="name them, and check nothing")
+    parser.add_argument(
+        "--seeded-bugs",
+        action="store_true",
+        help="put each known bug into a copy of the sources, and show which obligation catches it",
+    )
+    parser.add_argument(
+        "--jobs",
+        type=_positive,
+        default=len(os.sched_getaffinity(0)),
+        metavar="N",
+        help="checks to run at once (default: one for each core)",
+    )
+
+
+def _matching(globs: Sequence[str] | None, names: Sequence[str]) -> set[str]:
+    chosen = set() if globs else set(names)
+    for glob in globs or ():
+        if not (found := fnmatch.filter(names, glob)):
+            near = suggestion(glob, names)
+            remedy = f"did you mean {near}?" if near else "--list shows the names"
+            raise UserError(f"--only: nothing matches {glob}; {remedy}")
+        chosen.update(found)
+    return chosen
+
+
+def _prove(source: Source, directory: Path, options: argparse.Namespace) -> bool:
+    from ..prove.catalog import obligations
+
+    every = obligations(source.config)
+    names = _matching(options.only, [obligation.name for obligation in every])
+    chosen = [obligation for obligation in every if obligation.name in names]
+    if options.list:
+        width = max(map(len, names))
+        print("\n".join(f"{each.name:<{width}}  {each.claim}" for each in chosen))
+        return True
+    return _check(source, directory, chosen, options.jobs, complete=len(chosen) == len(every))
+
+
+def _check(
+    source: Source, directory: Path, chosen: "list[Obligation]", jobs: int, *, complete: bool
+) -> bool:
+    from .. import builder
+    from ..prove import evidence, runner
+    from ..prove.obligation import Subject
+
+    setup.require_python("prove")
+    try:
+        build = builder.build(source, directory)
+        library: Path | None = build.shared
+    except ToolError as error:  # a wrong table does not compile, and an obligation can say why
+        build, library = builder.configure(source, directory), None
+        print(error, file=sys.stderr)
+
+    outcomes, width = [], max(len(obligation.name) for obligation in chosen)
+    with tempfile.TemporaryDirectory(prefix="temper-prove-") as work:
+        subject = Subject(source.config, build.generated_dir, Path(work))
+        for outcome in runner.run([functools.partial(o.check, subject) for o in chosen], jobs):
+            print(evidence.line(chosen[outcome.index], outcome.verdict, width), flush=True)
+            outcomes.append(outcome)
+
+    record = directory / ("prove.json" if complete else "prove-partial.json")
+    text = evidence.document(source.config, library, chosen, outcomes, complete=complete)
+    files.write(record, text)
+    count = Counter(evidence.status(outcome.verdict) for outcome in outcomes)
+    tally = ", ".join(f"{count[status]} {status}" for status in ("proved", "bounded", "failed"))
+    print(f"{tally}{'' if library else ', and the library does not build'}; see {record}")
+    return library is not None and not count["failed"]
+
+
+def _try_bugs(options: argparse.Namespace) -> bool:
+    from ..prove import evidence, runner, trial
+    from ..prove.bugs import load_bugs
+    from ..prove.obligation import Refuted
+
+    if options.config:
+        raise UserError("each seeded bug names its own preset; leave out --config")
+    every = load_bugs(paths.PROOFS)
+    names = _matching(options.only, [name for b in every for name in (b.name, b.caught_by)])
+    bugs = [bug for bug in every if bug.name in names or bug.caught_by in names]
+    width, place = max(len(bug.name) for bug in bugs), max(len(bug.file) for bug in bugs)
+    rows = [f"{bug.name:<{width}}  {bug.file:<{place}}  by {bug.caught_by}" for bug in bugs]
+    if options.list:
+        print("\n".join(rows))
+        return True
+
+    setup.require_python("prove")
+    caught = 0
+    for outcome in runner.run([functools.partial(trial.attempt, b) for b in bugs], options.jobs):
+        row, verdict = rows[outcome.index], outcome.verdict
+        if isinstance(verdict, Refuted):
+            caught += 1
+            first_line = verdict.counterexample.partition("\n")[0]
+            print(f"caught   {row}{evidence.indented(first_line)}", flush=True)
+        else:
+            answer = f"{evidence.status(verdict)}, {evidence.detail(verdict)}"
+            print(f"MISSED   {row}{evidence.indented(answer)}", flush=True)
+    print(f"{caught} of {len(bugs)} seeded bugs caught")
+    return caught == len(bugs)
+
+
+def run(options: argparse.Namespace) -> int:
+    if options.seeded_bugs:
+        return 0 if _try_bugs(options) else 1
+    passed = [_prove(source, directory, options) for source, directory in variants(options)]
+    return 0 if all(passed) else 1

@@ -1,0 +1,11 @@
+"""Every obligation of a config, in the order they are started."""
+
+from __future__ import annotations
+
+from ..config import Config
+from . import static
+from .obligation import Obligation
+
+
+def obligations(config: Config) -> list[Obligation]:
+    return [*static.OBLIGATIONS]
