@@ -35,7 +35,8 @@ def slab_bytes(slot: int, page: int, target: int) -> int:
     """Whole pages near the target, with little left over after the last slot.
 
     A slab is not made larger than the target unless a slot needs that, or its tail would waste
-    more than a sixteenth. On large pages that is what keeps the waste as low as on small ones.
+    too much. Small pages nearly always offer a size near the target that wastes a sixty-fourth at
+    most; on large pages the slab grows until it does as well.
     A target of one small page is the paper's design, and is followed to the letter.
     """
     least = round_up(slot, page)
@@ -49,7 +50,8 @@ def slab_bytes(slot: int, page: int, target: int) -> int:
     smaller = range(aim, max(least, round_up(aim * 3 // 4, page)) - 1, -page)
     good = [size for size in smaller if waste(size) <= 1 / 64]
     best = good[0] if good else min(smaller, key=waste)
-    if waste(best) <= 1 / 16:
-        return best
-    larger = range(aim + page, aim + 16 * page, page)
-    return next((size for size in larger if waste(size) <= 1 / 16), best)
+    sizes = [best, *range(aim + page, aim + 16 * page, page)]
+    for tolerated in (1 / 16,) if page <= 4096 else (1 / 64, 1 / 16):
+        if fitting := [size for size in sizes if waste(size) <= tolerated]:
+            return fitting[0]
+    return best

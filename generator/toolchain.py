@@ -108,7 +108,7 @@ def library_flags(config: Config, tools: Toolchain) -> tuple[str, ...]:
         flags.append("-fstack-clash-protection")
     if config.target.libc == "glibc":  # musl has no checked string functions
         flags.append("-D_FORTIFY_SOURCE=2")
-    elif tools.arch == "aarch64":  # libgcc's outlined atomics call into glibc
+    if tools.arch == "aarch64":  # libgcc's outlined atomics call into glibc, and may lack BTI
         flags.append("-mno-outline-atomics")
     if config.target.libc == "musl":  # the headers may be glibc's, so they cannot tell
         flags.append("-DTEMPER_MUSL")
@@ -127,6 +127,7 @@ def link_flags(config: Config) -> tuple[str, ...]:
     return (
         "-shared",
         "-nodefaultlibs",
+        *(["-nostartfiles"] if config.target.arch == "aarch64" else []),  # see startup_shared.cc
         *(f"-Wl,-z,{keyword}" for keyword in keywords),
         # RELRO ends on a boundary of the common page size, and protects only whole pages.
         f"-Wl,-z,max-page-size={page},-z,common-page-size={config.target.page_size}",

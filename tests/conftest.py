@@ -1,7 +1,7 @@
 """What all tests share: the --full and --variant switches, and each variant built once.
 
 A test that takes `variant` runs for each native preset, or for each --variant that this machine
-can load. One that takes `foreign_variant` runs for each --variant that needs emulation.
+can load. One that takes `foreign_variant` runs for each --variant meant for another kernel.
 """
 
 import functools
@@ -38,7 +38,7 @@ def _variants(config):
     native = [name for name in chosen if toolchain.loads_here(reader.load(name))]
     return {
         "variant": native if chosen else NATIVE_PRESETS,
-        "foreign_variant": [name for name in chosen if name not in native],
+        "foreign_variant": [n for n in chosen if not toolchain.runs_here(reader.load(n))],
     }
 
 

@@ -1,8 +1,8 @@
 // The guest's first process: runs one command, relays its streams and status, and powers off.
 //
-// All three streams share the serial port, as frames of [mark, kind, length low, length high, data].
-// console.py holds the other end. Input is sent a frame at a time, on request, because the port's
-// driver drops what nobody reads.
+// All three streams share the serial port, as frames of [mark, kind, length low, length high,
+// data]. console.py holds the other end. Input is sent a frame at a time, on request, because the
+// port's driver drops what nobody reads.
 
 #include <fcntl.h>
 #include <net/if.h>

@@ -15,14 +15,13 @@ from .kernel import Kernel
 
 # Every extension QEMU has. Its own pointer-signing function is far cheaper to emulate than ARM's.
 NEWEST_CPU = "max,pauth-impdef=on,sve=off,sme=off"
-OLDEST_CPU = "cortex-a53"  # ARMv8.0: no tags, BTI, pointer signing, LSE atomics or 16 KiB pages
 _BOOT_OPTIONS = "console=ttyAMA0 loglevel=1 panic=-1 random.trust_bootloader=on"
 
 
 @dataclass(frozen=True)
 class Machine:
     kernel: Kernel
-    cpu: str = NEWEST_CPU
+    tags: bool = True  # whether its memory has MTE
     cores: int = 2
     memory_gib: int = 4
 
@@ -95,10 +94,10 @@ def _first_files(job: Job, scratch: Path) -> Path:
 
 
 def _qemu_command(machine: Machine, job: Job, root: Path) -> list[str]:
-    tags = "on" if machine.cpu == NEWEST_CPU else "off"
+    tags = "on" if machine.tags else "off"
     command = ["qemu-system-aarch64", "-nodefaults", "-no-user-config", "-no-reboot"]
     command += ["-nic", "none", "-display", "none", "-serial", "stdio"]
-    command += ["-machine", f"virt,mte={tags}", "-cpu", machine.cpu]
+    command += ["-machine", f"virt,mte={tags}", "-cpu", NEWEST_CPU]
     command += ["-smp", str(machine.cores), "-m", f"{machine.memory_gib}G"]
     command += ["-kernel", str(kernel.image(machine.kernel)), "-initrd", str(root)]
     command += ["-append", _BOOT_OPTIONS]

@@ -13,6 +13,8 @@ namespace temper {
 
 #ifdef __aarch64__
 
+// The instructions are given by number: naming them takes a .arch directive, which would override
+// the user's -march for the rest of the file.
 struct MemoryTags {
   // Turns checks on for this thread and those it starts. False where there are no tags.
   static bool enable() {
@@ -24,18 +26,21 @@ struct MemoryTags {
 
   // The address with the tag that its memory has.
   static uintptr_t as_tagged(uintptr_t address) {
-    asm volatile(".arch armv8.5-a+memtag\nldg %0, [%0]" : "+r"(address) : : "memory");
-    return address;
+    register uintptr_t x9 asm("x9") = address;
+    asm volatile(".inst 0xd9600129" : "+r"(x9) : : "memory");  // ldg x9, [x9]
+    return x9;
   }
 
   // Gives the memory the tag that `range.start` carries.
   static void paint(Range range) {
     uintptr_t at = range.start;
     for (; at + 32 <= range.end(); at += 32) {
-      asm volatile(".arch armv8.5-a+memtag\nst2g %0, [%0]" : : "r"(at) : "memory");
+      register uintptr_t x9 asm("x9") = at;
+      asm volatile(".inst 0xd9a00929" : : "r"(x9) : "memory");  // st2g x9, [x9]
     }
     if (at < range.end()) {
-      asm volatile(".arch armv8.5-a+memtag\nstg %0, [%0]" : : "r"(at) : "memory");
+      register uintptr_t x9 asm("x9") = at;
+      asm volatile(".inst 0xd9200929" : : "r"(x9) : "memory");  // stg x9, [x9]
     }
   }
 };

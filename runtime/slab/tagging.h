@@ -1,6 +1,6 @@
 // Memory tags for small blocks. Free memory has tag 0, and a live block has another.
 //
-// Neighbouring slots draw from the odd and from the even tags, so they always differ. Each slot
+// Neighbours in a slab draw from the odd and from the even tags, so they always differ. Each slot
 // steps through its seven by a secret stride, so a stale pointer matches only every seventh life.
 #pragma once
 
