@@ -34,12 +34,12 @@ struct LongBytes {
   static constexpr size_t kStep = 8 * sizeof(Vector);
 
   TEMPER_INLINE static void gather(Vector& seen, uintptr_t at) {
-    const auto* v = reinterpret_cast<const Vector*>(at);
+    const Vector* v = reinterpret_cast<const Vector*>(at);
     seen |= ((v[0] | v[1]) | (v[2] | v[3])) | ((v[4] | v[5]) | (v[6] | v[7]));
   }
 
   TEMPER_INLINE static void clear(uintptr_t at) {
-    auto* v = reinterpret_cast<Vector*>(at);
+    Vector* v = reinterpret_cast<Vector*>(at);
 #pragma GCC unroll 8
     for (size_t i = 0; i < 8; i++) v[i] = Vector{};
   }

@@ -24,7 +24,8 @@ struct Baseline {
 constinit bool has_avx2 = false;
 
 struct Avx2 {
-  using Vector = long long __attribute__((vector_size(32), may_alias, aligned(16)));
+  // Slots are aligned to 16 only. Clang forgets that in a `using`, and GCC in an `auto`.
+  typedef long long Vector __attribute__((vector_size(32), may_alias, aligned(16)));
   [[gnu::target("avx2")]] static bool any(const Vector& v) {
     return __builtin_ia32_ptestz256(v, v) == 0;
   }
