@@ -75,12 +75,12 @@ class Heap:
     )
     segment_size: int = _key(
         Size(256 * KIB, 64 * MIB, power_of_two=True),
-        "8MiB",
+        "2MiB",
         "Address space a class takes at a time. Raised if a slab needs more.",
     )
     address_space: int = _key(
         Size(GIB, 8 * TIB, power_of_two=True),
-        "1TiB",
+        "512GiB",
         "The most address space for all slabs together.",
     )
     retain_min: int = _key(Size(0, TIB), "2MiB", "Empty, wiped memory that stays resident.")

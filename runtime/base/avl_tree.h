@@ -53,7 +53,7 @@ class AvlTree {
   }
 
   // Requires balanced subtrees whose heights differ by at most two.
-  static Node* balance(Node* left, Node* node, Node* right) {
+  TEMPER_SLOW static Node* balance(Node* left, Node* node, Node* right) {
     join(left, node, right);
     if (lean(node) > 1) {
       if (lean(right) < 0) node->right = rotate_right(right);
@@ -66,13 +66,13 @@ class AvlTree {
     return node;
   }
 
-  static Node* with(Node* tree, Node* node) {
+  TEMPER_SLOW static Node* with(Node* tree, Node* node) {
     if (tree == nullptr) return join(nullptr, node, nullptr);
     if (node->key < tree->key) return balance(with(tree->left, node), tree, tree->right);
     return balance(tree->left, tree, with(tree->right, node));
   }
 
-  static Node* without(Node* tree, const Node* node) {
+  TEMPER_SLOW static Node* without(Node* tree, const Node* node) {
     if (node->key < tree->key) return balance(without(tree->left, node), tree, tree->right);
     if (node->key > tree->key) return balance(tree->left, tree, without(tree->right, node));
     if (tree->right == nullptr) return tree->left;

@@ -1,15 +1,21 @@
 // Free slots kept near the code that uses them, out of line like all other state.
 //
 //   free -> shuffle -> queue -> magazine -> malloc
-//                                 ^   |
-//                         refill  |   v  flush
-//                                 slabs
+//                        |        ^   |
+//                        v        |   v
+//                      outbox --> slabs
 //
 // The shuffle and the queue are the slot quarantine. malloc picks at random from the top of the
-// magazine. Invariant: each entry is a distinct slot that is taken in its slab's bitmap, not live,
-// and in no other cache; the magazine holds `count` of them, and the quarantine `held`.
+// magazine. A slot of another arena goes home through the outbox, which fills the magazine's array
+// from the far end: threads that reused each other's slots would fight over the cache lines that
+// hold their states.
+//
+// Invariant: each entry is a distinct slot that is taken in its slab's bitmap, not live, and in no
+// other cache. In a bin that is in use, the magazine is [0, count) and the outbox is
+// [limit, c.magazine), with count <= limit; `held` counts the quarantine and the outbox.
 #pragma once
 
+#include "base/bytes.h"
 #include "base/index_list.h"
 #include "slab/slot.h"
 
@@ -17,7 +23,7 @@ namespace temper {
 
 struct Bin {
   Gauge<uint32_t> count;
-  uint32_t limit = 0;  // the magazine's length; 0 while the bin is not in use, so puts go slow
+  uint32_t limit = 0;  // 0 while the bin is not in use, so that puts go slow
   uint32_t head = 0;   // the oldest entry of the queue
   Gauge<uint32_t> held;
 };
@@ -26,7 +32,12 @@ struct Bin {
 template <class Plan, class Os>
 class alignas(16) Cache {
  public:
+  // Marks the address of a slot from another arena, from put() until it leaves the quarantine.
+  static constexpr uintptr_t kRemote = Plan::arenas > 1 ? 1 : 0;
+
   static constexpr size_t bytes() { return sizeof(Cache) + Plan::cache_entries * sizeof(Slot); }
+
+  static constexpr Slot unmarked(Slot slot) { return {slot.address & ~kRemote, slot.cell}; }
 
   [[nodiscard]] TEMPER_INLINE bool can_take(const ClassPlan& c) const {
     return count(c) >= c.choices && (c.choices == 1 || random.ready());
@@ -57,37 +68,61 @@ class alignas(16) Cache {
       bin.head = bin.head + 1 == c.queue ? 0 : bin.head + 1;
       if (!exchange(bin, slot, oldest)) return;
     }
+    if ((slot.address & kRemote) != 0) [[unlikely]] {
+      magazine(c)[--bin.limit] = unmarked(slot);
+      return bin.held.set(bin.held.get() + 1);
+    }
     const uint32_t top = bin.count.get();
     magazine(c)[top] = slot;
     bin.count.set(top + 1);
   }
 
-  // Tops the magazine up through `take_slots(out, wanted)`. Batches start small and double, so a
-  // class that is little used holds little.
+  // Tops the magazine up through `take_slots(out, wanted)`. Requires an empty outbox.
+  // Batches grow slowly, so a class that is little used touches few pages.
   template <class Take>
   void refill(const ClassPlan& c, Take take_slots) {
     uint16_t& batch = batches_[c.index];
+    Slot* const slots = magazine(c);
     const size_t have = count(c);
-    const size_t added = take_slots(magazine(c) + have, c.choices + batch - have);
-    bins_[c.index].count.set(static_cast<uint32_t>(have + added));
-    batch = static_cast<uint16_t>(min<size_t>(2 * batch + 1, (c.magazine - c.choices) / 2));
+    const size_t total = have + take_slots(slots + have, c.choices + batch - have);
+    bins_[c.index].count.set(static_cast<uint32_t>(total));
+    batch = static_cast<uint16_t>(min<size_t>(batch + 1, (c.magazine - c.choices) * 3 / 4));
+
+    // With the highest address at the bottom, the slots to choose from move up through memory.
+    // Programs often walk their blocks in the order they got them, and the CPU can follow that.
+    for (size_t i = have; i < total; i++) __builtin_prefetch(as_pointer(slots[i].address), 1);
+    for (size_t low = 0, high = total; low + 1 < high; low++) {
+      const Slot slot = slots[low];
+      slots[low] = slots[--high];
+      slots[high] = slot;
+    }
   }
 
-  // Passes all but the newest `keep` entries of the magazine to `give_back(slots, count)`.
+  // Passes the outbox, and all but the newest `keep` entries of the magazine, to
+  // `give_back(slots, count)`.
   template <class GiveBack>
   void flush(const ClassPlan& c, size_t keep, GiveBack give_back) {
+    Bin& bin = bins_[c.index];
+    Slot* const slots = magazine(c);
+    if (const uint32_t outgoing = in_use(c) ? c.magazine - bin.limit : 0; outgoing != 0) {
+      bin.held.set(bin.held.get() - outgoing);
+      give_back(slots + bin.limit, outgoing);
+      bin.limit = c.magazine;
+    }
     const size_t surplus = excess(count(c), keep);
     if (surplus == 0) return;
-    Slot* const slots = magazine(c);
-    bins_[c.index].count.set(static_cast<uint32_t>(keep));
+    bin.count.set(static_cast<uint32_t>(keep));
     give_back(slots, surplus);
     __builtin_memmove(slots, slots + surplus, keep * sizeof(Slot));
   }
 
+  [[nodiscard]] bool is_full(const ClassPlan& c) const { return count(c) == bins_[c.index].limit; }
+
   // What a full magazine keeps.
   static constexpr size_t half(const ClassPlan& c) { return (c.magazine + c.choices) / 2 - 1; }
 
-  // Empties the quarantine into `visit(slot)`, the longest held first.
+  // Empties the quarantine into `visit(slot)`, the longest held first and marks and all.
+  // Requires an empty outbox.
   template <class Visit>
   void drain(const ClassPlan& c, Visit visit) {
     Bin& bin = bins_[c.index];
@@ -105,8 +140,13 @@ class alignas(16) Cache {
     bin.head = 0;
   }
 
-  [[nodiscard]] bool in_use(const ClassPlan& c) const { return bins_[c.index].limit != 0; }
-  void use(const ClassPlan& c) { bins_[c.index].limit = c.magazine; }
+  [[nodiscard]] bool in_use(const ClassPlan& c) const { return calls_[c.index] == kInUse; }
+
+  void use(const ClassPlan& c) {
+    if (in_use(c)) return;
+    calls_[c.index] = kInUse;
+    bins_[c.index].limit = c.magazine;
+  }
 
   // Counts a call that found the bin out of use, and returns how many there have been.
   size_t count_call(const ClassPlan& c) { return ++calls_[c.index]; }
@@ -135,6 +175,7 @@ class alignas(16) Cache {
 
  private:
   friend struct temper::Inspector;
+  static constexpr uint16_t kInUse = UINT16_MAX;
 
   // Swaps a slot for an entry of the quarantine. False if that entry was vacant.
   TEMPER_INLINE static bool exchange(Bin& bin, Slot& slot, Slot& entry) {

@@ -44,14 +44,16 @@ struct FastPaths {
   }
 
   // Makes a seized block's slot free.
-  TEMPER_INLINE static void recycle(const ClassPlan& c, const Seized& block, OneThread& thread,
-                                    OneRoot& root) {
+  TEMPER_INLINE static void recycle(const ClassPlan& c, const Segment<Plan>& segment,
+                                    const Seized& block, OneThread& thread, OneRoot& root) {
+    Slot slot = block.slot;
+    slot.address += segment.arena() != thread.arena ? Cache<Plan, Os>::kRemote : 0;
     Checks::scrub(c, block);
     Cache<Plan, Os>& cache = *thread.cache;
     if (!Plan::thread_caches || !cache.can_put(c)) [[unlikely]] {
-      return Slow::put_slow(block.slot, thread, root, c);
+      return Slow::put_slow(slot, thread, root, c);
     }
-    cache.put(c, block.slot);
+    cache.put(c, slot);
   }
 
  private:
@@ -76,7 +78,7 @@ struct FastPaths {
     if (mistake != Mistake::kNone) [[unlikely]] {
       return Slow::refuse_release(pointer, claim, mistake, root, c);
     }
-    recycle(c, block, thread, root);
+    recycle(c, segment, block, thread, root);
   }
 };
 

@@ -11,7 +11,7 @@ class Fork {
  public:
   // The child must not share the parent's first seed, so the heap starts here at the latest.
   // Other fork handlers may allocate, and must not open an arena, so the thread gets its own now.
-  void lock(Root<Plan, Os>& root, Thread<Plan, Os>& thread) {
+  TEMPER_RARE void lock(Root<Plan, Os>& root, Thread<Plan, Os>& thread) {
     State<Plan, Os>* state = root.state();
     if (state != nullptr) state->small.enrol(thread);
     const Seed seed = state != nullptr ? state->resources().split_seed() : Seed{};
@@ -24,7 +24,7 @@ class Fork {
     state->child_seed = seed;
   }
 
-  void unlock(Root<Plan, Os>& root, Thread<Plan, Os>& thread, bool in_child) {
+  TEMPER_RARE void unlock(Root<Plan, Os>& root, Thread<Plan, Os>& thread, bool in_child) {
     if (!locked_) return root.mutex().release();
     State<Plan, Os>& state = *root.started_state();
     const Seed seed = state.child_seed;

@@ -56,7 +56,7 @@ class Heap {
       Seized old;
       const Mistake mistake = checks().seize(c, *segment, as_address(block), {}, old);
       if (mistake == Mistake::kNone) [[likely]] {
-        return reallocate_small(thread, c, old, size);
+        return reallocate_small(thread, *segment, old, size);
       }
       misuse = {mistake, c.size, as_address(block)};
     }
@@ -147,8 +147,9 @@ class Heap {
     return segment.route(address) != 0 ? &segment : nullptr;
   }
 
-  TEMPER_INLINE void* reallocate_small(OneThread& thread, const ClassPlan& c, const Seized& old,
-                                       size_t size) {
+  TEMPER_INLINE void* reallocate_small(OneThread& thread, const Segment<Plan>& segment,
+                                       const Seized& old, size_t size) {
+    const ClassPlan& c = segment.plan();
     if (Sizes<Plan>::class_of(size) == c.index) return checks().resize(c, old, size);
     void* block = allocate(thread, size, Kind::kMalloc);
     if (block == nullptr) [[unlikely]] {
@@ -156,7 +157,7 @@ class Heap {
       return nullptr;
     }
     __builtin_memcpy(block, as_pointer(old.slot.address), min(size, Checks::usable(c, old.size)));
-    Fast::recycle(c, old, thread, root_);
+    Fast::recycle(c, segment, old, thread, root_);
     return block;
   }
 

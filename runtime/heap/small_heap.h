@@ -22,15 +22,8 @@ class SmallHeap {
   Arenas<Plan, Os> arenas;
 
   // Gives a new thread its arena.
-  void enrol(OneThread& thread) {
-    if (thread.phase != Phase::kNew) return;
-    thread.arena = static_cast<uint16_t>(registry_.with_lock([&](Registry& registry) {
-      const size_t arena = registry.join();
-      if (arena == arenas.open_count()) arenas.open_next(ground);
-      return arena;
-    }));
-    thread.phase = Phase::kUnwatched;  // first, since watching may call back into the heap
-    if (Os::single_threaded() || Os::watch_thread()) thread.phase = Phase::kRunning;
+  TEMPER_INLINE void enrol(OneThread& thread) {
+    if (thread.phase == Phase::kNew) join(thread);
   }
 
   // A free slot, or none when memory is out.
@@ -52,7 +45,7 @@ class SmallHeap {
   }
 
   // The thread's quarantined slots serve out their time in the shared cache.
-  void dismiss(OneThread& thread) {
+  TEMPER_RARE void dismiss(OneThread& thread) {
     if (thread.phase != Phase::kRunning) return;
     thread.phase = Phase::kEnded;
     OneCache* const cache = thread.has_cache() ? thread.cache : nullptr;
@@ -70,21 +63,21 @@ class SmallHeap {
   }
 
   // Empties the magazines that this thread can reach and, at a limit, their quarantines too.
-  void flush_caches(OneThread& thread, bool quarantines) {
+  TEMPER_RARE void flush_caches(OneThread& thread, bool quarantines) {
     each_reachable_cache(thread, [&](OneCache& cache) {
       for (const ClassPlan& c : Plan::classes) {
         flush(cache, c, 0);
-        if (quarantines) cache.drain(c, [&](Slot slot) { arenas.give_back(c, &slot, 1); });
+        if (quarantines) cache.drain(c, [&](Slot slot) { give_back(c, slot); });
       }
     });
   }
 
-  void reseed(OneThread& thread) {
+  TEMPER_RARE void reseed(OneThread& thread) {
     each_reachable_cache(
         thread, [&](OneCache& cache) { cache.random.seed(ground.resources.split_seed()); });
   }
 
-  void add_to(Statistics& statistics) {
+  TEMPER_RARE void add_to(Statistics& statistics) {
     arenas.each_class([&](const SizeClass<Plan, Os>& slabs) { slabs.add_to(statistics); });
     size_t slots = 0;
     registry_.with_lock([&](const Registry& registry) {
@@ -121,6 +114,16 @@ class SmallHeap {
     Gauge<bool> exists;
   };
 
+  TEMPER_RARE void join(OneThread& thread) {
+    thread.arena = static_cast<uint16_t>(registry_.with_lock([&](Registry& registry) {
+      const size_t arena = registry.join();
+      if (arena == arenas.open_count()) arenas.open_next(ground);
+      return arena;
+    }));
+    thread.phase = Phase::kUnwatched;  // first, since watching may call back into the heap
+    if (Os::single_threaded() || Os::watch_thread()) thread.phase = Phase::kRunning;
+  }
+
   // The thread's cache, once the thread has made enough calls for this class to earn a bin.
   OneCache* own_cache(OneThread& thread, const ClassPlan& c) {
     if constexpr (!Plan::thread_caches) return nullptr;
@@ -139,7 +142,7 @@ class SmallHeap {
     return thread.cache;
   }
 
-  bool attach_cache(OneThread& thread) {
+  TEMPER_RARE bool attach_cache(OneThread& thread) {
     OneCache* cache = registry_.with_lock(
         [&](Registry& registry) { return registry.make_cache(ground.resources); });
     if (cache != nullptr) thread.cache = cache;
@@ -158,7 +161,7 @@ class SmallHeap {
     });
   }
 
-  void make_shared_cache(Shared& shared) {
+  TEMPER_RARE void make_shared_cache(Shared& shared) {
     registry_.with_lock([&](Registry& registry) {
       shared.cache.with_lock([&](OneCache*& cache) {
         if (cache == nullptr) cache = registry.make_cache(ground.resources);
@@ -167,9 +170,9 @@ class SmallHeap {
     });
   }
 
-  void put_in_shared(const OneThread& thread, const ClassPlan& c, Slot slot) {
+  TEMPER_SLOW void put_in_shared(const OneThread& thread, const ClassPlan& c, Slot slot) {
     with_shared_cache(thread, c, [&](OneCache* shared) {
-      shared != nullptr ? put_in(*shared, c, slot) : arenas.give_back(c, &slot, 1);
+      shared != nullptr ? put_in(*shared, c, slot) : give_back(c, slot);
     });
   }
 
@@ -186,6 +189,7 @@ class SmallHeap {
   // When memory is short, the choice is among the slots that there are.
   Slot take_from(OneCache& cache, size_t arena, const ClassPlan& c) {
     if (cache.count(c) < c.choices) {
+      flush(cache, c, c.magazine);
       cache.refill(c, [&](Slot* out, size_t wanted) { return arenas.take(arena, c, out, wanted); });
       if (cache.count(c) == 0) return {};
     }
@@ -194,9 +198,14 @@ class SmallHeap {
   }
 
   void put_in(OneCache& cache, const ClassPlan& c, Slot slot) {
-    if (cache.count(c) == c.magazine) flush(cache, c, OneCache::half(c));
+    if (cache.is_full(c)) flush(cache, c, OneCache::half(c));
     if (c.shuffle != 0) cache.random.make_ready();
     cache.put(c, slot);
+  }
+
+  void give_back(const ClassPlan& c, Slot slot) {
+    slot = OneCache::unmarked(slot);
+    arenas.give_back(c, &slot, 1);
   }
 
   void flush(OneCache& cache, const ClassPlan& c, size_t keep) {

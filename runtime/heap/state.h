@@ -26,11 +26,8 @@ struct State {
   }
 
   // Brings retained memory back within its allowance. Every slow path ends with this.
-  void settle() {
-    const auto over = [this] { return resources().retention.over(); };
-    if (!Retention<Plan>::kOn || !over()) return;
-    large.with_lock([&](Large& blocks) { blocks.drop_stash_while(over); });
-    react(small.arenas.purge_while(over));
+  TEMPER_INLINE void settle() {
+    if (Retention<Plan>::kOn && resources().retention.over()) shed();
   }
 
   // The same, after slots of this class may have gone back to their slabs.
@@ -39,7 +36,7 @@ struct State {
   }
 
   // Returns all retained memory, and says whether there was any. Quarantines stay as they are.
-  bool trim(OneThread& thread) {
+  TEMPER_RARE bool trim(OneThread& thread) {
     small.flush_caches(thread, false);
     const Statistics before = statistics();
     purge_all();
@@ -48,7 +45,7 @@ struct State {
 
   // After a request has failed: gives up all that can be, quarantines too. A request that could not
   // succeed even then must not become a way to empty the quarantines, so it gets false.
-  bool reclaim(OneThread& thread, size_t bytes) {
+  TEMPER_RARE bool reclaim(OneThread& thread, size_t bytes) {
     const Statistics now = statistics();
     const size_t spare = 2 * now.small_mapped + now.large_quarantined + now.large_retained;
     if (bytes > spare + Plan::most_stride && !could_map(bytes - spare)) return false;
@@ -59,7 +56,7 @@ struct State {
     return true;
   }
 
-  Statistics statistics() {
+  TEMPER_RARE Statistics statistics() {
     Statistics result;
     small.add_to(result);
     large.with_lock([&](const Large& blocks) { blocks.add_to(result); });
@@ -69,7 +66,7 @@ struct State {
     return result;
   }
 
-  void seed(const Seed& seed) {
+  TEMPER_RARE void seed(const Seed& seed) {
     resources().seed(seed);
     large.with_lock([&](Large& blocks) { blocks.seed(resources().split_seed()); });
   }
@@ -89,7 +86,13 @@ struct State {
   }
 
  private:
-  void purge_all() {
+  TEMPER_SLOW void shed() {
+    const auto over = [this] { return resources().retention.over(); };
+    large.with_lock([&](Large& blocks) { blocks.drop_stash_while(over); });
+    react(small.arenas.purge_while(over));
+  }
+
+  TEMPER_RARE void purge_all() {
     const auto always = [] { return true; };
     large.with_lock([&](Large& blocks) {
       blocks.drop_stash_while(always);

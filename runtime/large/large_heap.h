@@ -161,7 +161,7 @@ class LargeHeap {
     return false;
   }
 
-  void drop_oldest() {
+  TEMPER_SLOW void drop_oldest() {
     const Range pages = stash_.take_oldest();
     if (!Os::unmap(pages)) Os::discard(pages);
     retention().lost_idle(pages.bytes);
@@ -226,7 +226,7 @@ class LargeHeap {
   }
 
   // A block that cannot be unmapped yet waits at the back of the quarantine.
-  bool unmap(LargeBlock& block) {
+  TEMPER_SLOW bool unmap(LargeBlock& block) {
     const bool gone = spans().unmap(block);
     gone ? registry_.remove(block) : registry_.hold(block);
     return gone;

@@ -4,11 +4,13 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "base/attributes.h"
+
 namespace temper {
 
 class Line {
  public:
-  Line& operator<<(const char* text) {
+  TEMPER_RARE Line& operator<<(const char* text) {
     while (*text != '\0') add(*text++);
     return *this;
   }
@@ -24,7 +26,7 @@ class Line {
     if (length_ < sizeof text_) text_[length_++] = letter;
   }
 
-  Line& digits(size_t number, size_t base) {
+  TEMPER_RARE Line& digits(size_t number, size_t base) {
     if (number >= base) digits(number / base, base);
     add("0123456789abcdef"[number % base]);
     return *this;

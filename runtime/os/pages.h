@@ -25,7 +25,7 @@ class Pages {
   static constexpr size_t kMostMarked = 512 * Plan::page_size;
 
   // Makes a guard of the range, and discards its pages.
-  Seal guard(Range range, uint8_t mappings) {
+  TEMPER_SLOW Seal guard(Range range, uint8_t mappings) {
     if (range.bytes > kMostMarked) {
       if (const Seal seal = protect(range, mappings)) return seal;
     }
@@ -54,13 +54,13 @@ class Pages {
     return mark(range) ? Seal{Seal::kMarker, 0} : protect(range, mappings);
   }
 
-  Seal protect(Range range, uint8_t mappings) {
+  TEMPER_SLOW Seal protect(Range range, uint8_t mappings) {
     return can_afford(mappings) && Os::replace(range, Access::kNone) ? paid(mappings) : Seal{};
   }
 
   // qemu-user accepts the call and installs nothing, so the first marker is put to the test.
   // A refusal is not remembered: locked memory is refused, and other memory is not.
-  bool mark(Range range) {
+  TEMPER_SLOW bool mark(Range range) {
     const uint8_t known = markers_.template load<kRelaxed>();
     if (known == kAbsent || !Os::mark(range)) return false;
     if (known == kReal) return true;

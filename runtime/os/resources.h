@@ -19,7 +19,7 @@ class Resources {
     supply_.with_lock([&](Supply& supply) { supply.pool = pool; });
   }
 
-  void* allocate_metadata(size_t bytes) {
+  TEMPER_SLOW void* allocate_metadata(size_t bytes) {
     return supply_.with_lock([&](Supply& supply) { return supply.pool.allocate(bytes, pages); });
   }
 
@@ -38,11 +38,11 @@ class Resources {
     supply_.with_lock([&](Supply& supply) { supply.random.seed(seed); });
   }
 
-  Seed split_seed() {
+  TEMPER_SLOW Seed split_seed() {
     return supply_.with_lock([](Supply& supply) { return supply.random.split(); });
   }
 
-  size_t random_below(size_t bound) {
+  TEMPER_SLOW size_t random_below(size_t bound) {
     if (bound <= 1) return 0;
     return supply_.with_lock(
         [&](Supply& supply) { return temper::random_below(supply.random, bound); });

@@ -12,9 +12,7 @@ class Arenas {
   void open_next(Ground<Plan, Os>& ground) {
     const size_t arena = open_count();
     if (arena == 0) ground_ = &ground;
-    Plan::bind_classes([&](const ClassPlan& c) {
-      at(arena, c.index).slabs.with_lock([&](Class& slabs) { slabs.bind(c, arena, ground); });
-    });
+    Plan::bind_classes([&](const ClassPlan& c) { bind(c, arena); });
     open_.template store<kRelease>(arena + 1);
   }
 
@@ -25,17 +23,17 @@ class Arenas {
   }
 
   // Returns slots to whichever arenas they came from, with one lock for each. Reorders `slots`.
-  void give_back(const ClassPlan& c, Slot* slots, size_t count) {
+  TEMPER_SLOW void give_back(const ClassPlan& c, Slot* slots, size_t count) {
     while (count > 0) {
       const size_t arena = ground_->segments.entry(slots[0].address).arena();
       count = change(at(arena, c.index), [&](Class& slabs) {
         size_t others = 0;
-        for (size_t i = 0; i < count; i++) {
+        for (size_t i = 0; i < count;) {
           const Segment<Plan>& segment = ground_->segments.entry(slots[i].address);
-          if (Plan::arenas == 1 || segment.arena() == arena) {
-            slabs.give_back(segment, slots[i].address);
+          if (segment.arena() == arena) {
+            i += slabs.give_back(segment, slots + i, count - i);
           } else {
-            slots[others++] = slots[i];
+            slots[others++] = slots[i++];
           }
         }
         return others;
@@ -95,6 +93,10 @@ class Arenas {
 
   Entry& at(size_t arena, size_t index) { return classes_[arena * Plan::class_count + index]; }
 
+  TEMPER_SLOW void bind(const ClassPlan& c, size_t arena) {
+    at(arena, c.index).slabs.with_lock([&](Class& slabs) { slabs.bind(c, arena, *ground_); });
+  }
+
   template <class Action>
   static auto change(Entry& entry, Action action) {
     return entry.slabs.with_lock([&](Class& slabs) {
@@ -104,7 +106,7 @@ class Arenas {
     });
   }
 
-  static Misuse purge_one(Entry& entry) {
+  TEMPER_SLOW static Misuse purge_one(Entry& entry) {
     return change(entry, [](Class& slabs) {
       return slabs.has_warm_slab() ? slabs.purge_warm_slab() : Misuse{};
     });

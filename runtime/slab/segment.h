@@ -65,7 +65,9 @@ class Segment {
 
   // All that follows requires a claimed entry.
   [[nodiscard]] uintptr_t base() const { return round_down(word(), kBytes); }
-  [[nodiscard]] size_t arena() const { return (word() & (kBytes - 1)) >> kClassBits; }
+  [[nodiscard]] TEMPER_INLINE size_t arena() const {
+    return Plan::arenas == 1 ? 0 : (word() & (kBytes - 1)) >> kClassBits;
+  }
   [[nodiscard]] TEMPER_INLINE const ClassPlan& plan() const {
     return Plan::classes[(word() & ((size_t{1} << kClassBits) - 1)) - 1];
   }

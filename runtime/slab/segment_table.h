@@ -30,8 +30,8 @@ class SegmentTable {
   [[nodiscard]] Access access() const { return access_; }
 
   // Claims a segment and maps its stride number `first`. Null when memory or the table is out.
-  const Entry* claim(const ClassPlan& c, size_t arena, size_t first,
-                     Resources<Plan, Os>& resources) {
+  TEMPER_RARE const Entry* claim(const ClassPlan& c, size_t arena, size_t first,
+                                 Resources<Plan, Os>& resources) {
     return cursor_.with_lock([&](Cursor& cursor) -> const Entry* {
       if (cursor.claimed == Plan::table_entries - 1) return nullptr;
       const Range stride = {first * c.stride, c.stride};

@@ -34,20 +34,29 @@ class SizeClass {
     return count;
   }
 
-  // Requires a slot that was taken from this class, and is not live.
-  void give_back(const Segment<Plan>& segment, uintptr_t address) {
+  // Takes back the first of the slots and those after it in the same slab, and returns how many.
+  // Requires slots that are taken and not live, the first of them from this segment of this class.
+  size_t give_back(const Segment<Plan>& segment, const Slot* slots, size_t count) {
     const ClassPlan& c = *c_;
-    const auto position = segment.position(c, address);
-    const Slab<Plan> slab = {&segment, position.stride};
+    const Slab<Plan> slab = {&segment, segment.position(c, slots[0].address).stride};
+    const Range range = slab.memory(c);
+    const Reciprocal per_slot = c.per_slot;
+    Bitmap bitmap = slab.bitmap(c);
+    size_t done = 0;
+    do {
+      bitmap.clear(per_slot.divide(slots[done].address - range.start));
+    } while (++done < count && slots[done].address - range.start < range.bytes);
+
     SlabNode& node = slab.node();
-    slab.bitmap(c).clear(position.slot);
-    taken_--;
-    if (--node.taken == 0) {
+    node.taken = static_cast<uint16_t>(node.taken - done);
+    taken_ -= done;
+    if (node.taken == 0) {
       move(slab.id(), List::kWarm);
       retention().retain(c.slab_bytes);
     } else if (node.list == List::kFull) {
       move(slab.id(), List::kPartial);
     }
+    return done;
   }
 
   [[nodiscard]] bool has_warm_slab() const { return !list(List::kWarm).empty(); }
@@ -109,7 +118,7 @@ class SizeClass {
   }
 
   // The quarantine is cut short only when there is no other way.
-  bool add_partial_slab() {
+  TEMPER_SLOW bool add_partial_slab() {
     if (has_warm_slab()) {
       move(list(List::kWarm).back(), List::kPartial);
       retention().reuse(c_->slab_bytes);
@@ -183,7 +192,7 @@ class SizeClass {
     if (segment.header().mapped == 0) ground_->resources.discard_metadata(segment.records(*c_));
   }
 
-  void move(SlabId id, List to) {
+  TEMPER_SLOW void move(SlabId id, List to) {
     SlabNode& node = node_with(id);
     if (node.list != List::kNone) list(node.list).remove(id, links());
     list(to).push_back(id, links());
