@@ -2,11 +2,12 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from . import files, paths, render, setup, toolchain
@@ -63,11 +64,16 @@ class Build:
     @property
     def flags(self) -> tuple[str, ...]:
         """The library's compiler flags, but for the user's CXXFLAGS."""
+        return self.flags_with(*self.include_dirs)
+
+    def flags_with(self, runtime: Path, generated: Path, include: Path) -> tuple[str, ...]:
+        """`flags`, given other names for the same three folders."""
         return (
             *toolchain.library_flags(self.config, self.toolchain),
-            *(f"-I{folder}" for folder in self.include_dirs),
+            *(f"-I{runtime}", f"-I{generated}"),
+            f"-idirafter{include}",  # whatever the header's name, it hides no system one
             # No folder's name reaches the output, so it is the same wherever it is built.
-            f"-ffile-prefix-map={paths.ROOT}=temper",
+            f"-ffile-prefix-map={runtime}=temper/runtime",
             f"-ffile-prefix-map={self.directory}=build",
             *self.extra_flags,
         )
@@ -99,6 +105,17 @@ def units(config: Config, extra_sources: Sequence[Path] = ()) -> list[Unit]:
         for source in (*found, *extra_sources)
         if not (config.symbol_prefix and source.stem.startswith("operators"))
     ]
+
+
+def _runtime_for_ninja() -> Path:
+    """Ninja misreads quotes and the like in dependency files, so a link stands in for those."""
+    return paths.RUNTIME if re.fullmatch(r"[\w +,./@~-]+", str(paths.RUNTIME)) else Path(".runtime")
+
+
+def _moved(unit: Unit, runtime: Path) -> Unit:
+    if not unit.source.is_relative_to(paths.RUNTIME):
+        return unit
+    return replace(unit, source=runtime / unit.source.relative_to(paths.RUNTIME))
 
 
 def _generator_inputs(source: Source) -> list[Path]:
@@ -152,6 +169,7 @@ def configure(
     inputs = _generator_inputs(source) if source else []
     shared_flags = tools.cxxflags if tools.linker == tools.cxx else ()
     soname = f"-Wl,-soname,{result.soname}"
+    runtime = _runtime_for_ninja()
 
     # Everything is rendered before anything is written: a failure leaves the last build alone.
     texts = render.sources(plan)
@@ -159,11 +177,14 @@ def configure(
     texts["build.ninja"] = render.template(
         "build.ninja.in",
         build=result,
-        units=all_units,
+        units=[_moved(unit, runtime) for unit in all_units],
+        cxxflags=result.flags_with(runtime, Path("generated"), Path("include")),
         ldflags=(*toolchain.link_flags(plan.config), soname, *shared_flags, *tools.ldflags),
         regenerate=source and _regenerate_command(source, result.directory),
         inputs=inputs,
     )
+    if runtime != paths.RUNTIME:
+        files.link(result.directory / runtime, str(paths.RUNTIME))
     for name, text in texts.items():
         files.write(result.directory / name, text)
     # Ninja regenerates until the manifest is as new as its inputs, even one dated in the future.

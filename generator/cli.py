@@ -12,7 +12,7 @@ from .errors import UserError
 from .kinds import suggestion
 
 
-def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
+def make_parser() -> tuple[argparse.ArgumentParser, list[str]]:
     parser = argparse.ArgumentParser(
         prog=paths.PROGRAM,
         description="Builds a hardened malloc from a TOML file. With no command: configure.",
@@ -29,7 +29,7 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
 
 
 def _dispatch(arguments: list[str]) -> int:
-    parser, names = _parser()
+    parser, names = make_parser()
     first = arguments[0] if arguments else "--"
     if first.startswith("-") and first not in ("-h", "--help", "--version"):
         arguments = ["configure", *arguments]

@@ -71,6 +71,10 @@ def _remedy(statement: str) -> str:
     value = statement.partition("=")[2].strip()
     if re.search("[\u2018\u2019\u201c\u201d]", statement):
         return "use straight quotes"
+    if statement.startswith("```"):
+        return "remove this Markdown fence"
+    if statement.startswith(("<<<<<<<", "=======", ">>>>>>>")):
+        return "resolve this merge conflict"
     if statement.startswith("["):
         return "write a section as [name], on a line of its own"
     if not value:
@@ -88,7 +92,8 @@ def _parse(statement: str) -> dict[str, Any]:
         raise ValueError("this is not UTF-8 text; save the file as UTF-8")
     if len(statement) > _LONGEST_STATEMENT:
         raise ValueError(f"this is over {_LONGEST_STATEMENT} characters long; shorten it")
-    if statement.count("[") + statement.count("{") > 32 or re.search(r"\w{256}", statement):
+    brackets = statement.count("[") + statement.count("{")
+    if brackets > 32 or statement.count(".") > 512 or re.search(r"\w{256}", statement):
         raise ValueError("no key takes a value this deep or long; simplify it")
     if statement.startswith("[["):
         raise ValueError("no section repeats; write it with single brackets")

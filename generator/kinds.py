@@ -5,6 +5,7 @@ import json
 import os
 import platform
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -48,17 +49,27 @@ def format_size(size: int) -> str:
     return str(size)
 
 
+def _escaped(character: str) -> str:
+    code = ord(character)
+    if character.isprintable():
+        return "\\" + character if character in '"\\' else character
+    return f"\\u{code:04x}" if code < 0x10000 else f"\\U{code:08x}"
+
+
 def toml_value(value: object) -> str:
     """A value as TOML spells it."""
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {toml_value(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(toml_value, value)) + "]"
-    return json.dumps(value) if isinstance(value, bool | str) else str(value)
+    if isinstance(value, str):
+        return '"' + "".join(map(_escaped, value)) + '"'
+    return json.dumps(value) if isinstance(value, bool) else str(value)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str | None:
-    matches = difflib.get_close_matches(word[:80].lower().replace("-", "_"), list(known), n=1)
+    plain = unicodedata.normalize("NFKC", word[:80]).lower().replace("-", "_")
+    matches = difflib.get_close_matches(plain, list(known), n=1)
     return matches[0] if matches else None
 
 

@@ -18,10 +18,14 @@ TESTS = ROOT / "tests"  # in a checkout only
 PROGRAM = "temper" if INSTALLED else "./configure.py"
 
 
+def cache_root() -> Path:
+    base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(os.environ.get("TEMPER_CACHE_DIR") or Path(base, "temper")).absolute()
+
+
 def cache_dir(*parts: str) -> Path:
     """A folder outside the checkout for what is slow to make and safe to delete."""
-    base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    folder = Path(os.environ.get("TEMPER_CACHE_DIR") or Path(base, "temper"), *parts).absolute()
+    folder = cache_root().joinpath(*parts)
     folder.mkdir(parents=True, exist_ok=True)
     return folder
 

@@ -17,6 +17,15 @@ MAX_FILE_SIZE = 256 << 10
 MAX_EXTENDS_DEPTH = 16
 DEFAULT = "default"
 
+# The C library's own libraries, and the headers that it and the compiler install.
+_SYSTEM_NAMES = """
+    c m dl rt gcc gcc_s util resolv atomic alloca assert complex cpuid ctype dirent dlfcn elf endian
+    err errno error fcntl features fenv float getopt glob inttypes limits link locale malloc math
+    memory poll pthread regex sched search semaphore setjmp signal stdarg stdatomic stdbool
+    stdc-predef stddef stdint stdio stdlib string strings syscall syslog threads time unistd wchar
+"""
+_TAKEN_PREFIXES = {"c": "cfree", "p": "pvalloc", "posix_": "posix_memalign"}
+
 
 @dataclass(frozen=True)
 class Source:
@@ -43,6 +52,8 @@ def read(path_or_preset: str | os.PathLike[str]) -> Source:
     name, path = os.fspath(path_or_preset), Path(path_or_preset)
     if name == DEFAULT:
         return Source(Config(), ())
+    if name == "config" and not path.is_file():  # the bare name of config/config.toml
+        path = paths.CONFIG / "config.toml"
     path = paths.presets().get(name, path)
     try:
         data = _content(path, name)
@@ -204,5 +215,7 @@ def _conflicts(config: Config) -> Iterable[tuple[str, str]]:
             "hardening.memory_tagging",
             f'{config.target.arch} has no memory tags; set target.arch = "aarch64", or use false',
         )
-    if config.name in ("c", "m", "dl", "rt", "pthread", "gcc", "gcc_s", "malloc", "stdlib"):
+    if config.name in _SYSTEM_NAMES.split():
         yield "name", f'"{config.name}" would hide a system library or header; choose another'
+    if taken := _TAKEN_PREFIXES.get(config.symbol_prefix):
+        yield "symbol_prefix", f"this would replace the C library's {taken}; choose another"

@@ -18,6 +18,7 @@ import sys
 import sysconfig
 import tomllib
 import venv
+from collections.abc import Iterable
 from pathlib import Path
 
 from . import files, paths
@@ -70,25 +71,39 @@ def _run(command: list[str], **environment: str) -> None:
         )
 
 
+def _has_pip() -> bool:
+    return any(map(importlib.util.find_spec, ("pip", "ensurepip")))
+
+
+def _missing(packages: Iterable[str]) -> list[str]:
+    return [package for package in dict.fromkeys(packages) if not _has_package(package)]
+
+
 def require(*packages: str) -> None:
     """Makes sure of Debian packages: installs them as root, and otherwise says what to run."""
-    missing = [package for package in dict.fromkeys(packages) if not _has_package(package)]
+    lock = paths.cache_root() / "apt.lock"
+    missing = _missing(packages)
     if not missing:
+        if os.access(lock, os.W_OK):  # another process may be halfway through installing them
+            with files.locked(lock):
+                pass
         return
     if not shutil.which("apt-get"):
         raise ToolError(f"install this system's equivalent of Debian's {' '.join(missing)}")
+    if not _has_pip() and not all(map(_satisfied, _requirements())):
+        missing = _missing([*missing, "python3-venv"])  # it would be asked for next
     if os.geteuid() != 0:
-        raise ToolError(
-            f"system packages are missing; run:\n  sudo apt-get install -y {' '.join(missing)}"
-        )
-    with files.locked(paths.cache_dir() / "apt.lock"):
-        if missing := [package for package in missing if not _has_package(package)]:
+        line = f"sudo apt-get update && sudo apt-get install -y {' '.join(missing)}"
+        raise ToolError(f"system packages are missing; run:\n  {line}")
+    with files.locked(lock):
+        if missing := _missing(missing):
             print(f"installing {' '.join(missing)}", file=sys.stderr)
             apt = ["apt-get", "-qy", "-o", "DPkg::Lock::Timeout=600"]
             # One broken source fails the update, yet the packages may well come from another.
             subprocess.run([*apt, "update"], capture_output=True, stdin=subprocess.DEVNULL)
             install = [*apt, "install", "--no-install-recommends", *missing]
             _run(install, DEBIAN_FRONTEND="noninteractive")
+    importlib.invalidate_caches()
 
 
 def _in_environment() -> bool:
@@ -146,18 +161,22 @@ def _satisfied(requirement: str) -> bool:
 def _pip(environment: Path) -> list[str]:
     """A pip that installs into the environment: this Python's, or else the one venv would add."""
     python = str(environment / "bin" / "python")
+    if not _has_pip():
+        require("python3-venv")
     if not importlib.util.find_spec("pip"):
-        if not importlib.util.find_spec("ensurepip"):
-            require("python3-venv")
         _run([python, "-m", "ensurepip"])
     return [python, "-m", "pip"]
 
 
-def require_python(*extras: str) -> None:
-    """Makes sure of pyproject.toml's dependencies, and of the named groups of optional ones."""
+def _requirements(*extras: str) -> list[str]:
     project = tomllib.loads((paths.ROOT / "pyproject.toml").read_text())["project"]
     groups = [project["dependencies"], *(project["optional-dependencies"][e] for e in extras)]
-    wanted = [requirement for group in groups for requirement in group]
+    return [requirement for group in groups for requirement in group]
+
+
+def require_python(*extras: str) -> None:
+    """Makes sure of pyproject.toml's dependencies, and of the named groups of optional ones."""
+    wanted = _requirements(*extras)
     if not _in_environment() and all(map(_satisfied, wanted)):
         return
     environment = _environment()

@@ -51,6 +51,11 @@ def add_build_options(parser: argparse.ArgumentParser, *, several: bool = False)
     )
 
 
+def _notes(source: reader.Source) -> list[str]:
+    empty = [file for file in source.files if file.is_file() and not file.stat().st_size]
+    return [*(f"{file} is empty, so it changes no key" for file in empty), *notes(source.config)]
+
+
 def variants(options: argparse.Namespace) -> list[tuple[reader.Source, Path]]:
     """Each --config with its build folder. Several get a subfolder each, named after the file."""
     names = options.config or [str(paths.default_config())]
@@ -64,7 +69,7 @@ def variants(options: argparse.Namespace) -> list[tuple[reader.Source, Path]]:
     if mistakes:
         raise ConfigError(dict.fromkeys(mistakes))
     if not getattr(options, "quiet", False):
-        for note in dict.fromkeys(note for source in sources for note in notes(source.config)):
+        for note in dict.fromkeys(note for source in sources for note in _notes(source)):
             print(f"note: {note}", file=sys.stderr)
     if len(sources) == 1:
         return [(sources[0], options.build_dir)]

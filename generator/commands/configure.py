@@ -1,7 +1,10 @@
 """`configure`, the default command: write the sources and build.ninja."""
 
 import argparse
+import shlex
+import shutil
 
+from .. import setup
 from . import Subparsers, add_build_options, add_command, variants
 
 
@@ -23,4 +26,6 @@ def run(options: argparse.Namespace) -> None:
     for source, directory in variants(options):
         builder.configure(source, directory)
         if not options.quiet:
-            print(f"wrote {directory / 'build.ninja'}; run `build`, or Ninja in that folder")
+            ninja = "ninja" if shutil.which("ninja") else setup.ninja()
+            command = shlex.join([ninja, "-C", str(directory)])
+            print(f"wrote {directory / 'build.ninja'}; build it with `{command}`")

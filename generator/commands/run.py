@@ -3,6 +3,7 @@
 import argparse
 import os
 import signal
+import sys
 
 from .. import preload, toolchain
 from ..errors import UserError
@@ -29,7 +30,8 @@ def run(options: argparse.Namespace) -> int:
     from .. import builder
 
     command = program(options.command)
-    build = builder.build(variant(options), options.build_dir)
+    watched = sys.stderr.isatty() and not (options.build_dir / ".ninja_log").exists()
+    build = builder.build(variant(options), options.build_dir, quiet=not watched)
     if not toolchain.loads_here(build.config):
         from ..emulation import launch
 

@@ -1,0 +1,122 @@
+"""`init`, the JSON Schema and the manual all say what the reader does."""
+
+import json
+import re
+import tomllib
+
+import jsonschema
+import pytest
+from hypothesis import given, settings
+
+from generator import describe, paths, reader
+from generator.config import Config, keys
+from generator.errors import ConfigError
+from generator.kinds import format_size, toml_value
+
+from . import strategies
+
+MANUAL = paths.ROOT / "docs/configuration.md"
+VALIDATOR = jsonschema.Draft7Validator(describe.json_schema())
+
+
+def test_the_reference_gives_every_key_with_its_default_and_meaning(cli):
+    reference = cli("schema", "--reference").stdout
+    for key in keys():
+        assert f"| `{key.name}` | `{toml_value(key.default)}` | " in reference
+        assert key.doc in reference
+
+
+def test_the_default_file_lists_every_key_at_its_default():
+    file = paths.CONFIG / "config.toml"
+    listed = tomllib.loads(file.read_text())
+    for key in keys():
+        assert key.name in listed.get(key.section, listed), f"{key.path} is missing"
+    assert reader.load(file) == Config(), "an edited config/config.toml is not the default preset"
+
+
+def test_the_manual_names_every_preset():
+    for preset in reader.preset_names():
+        assert f"`{preset}`" in MANUAL.read_text()
+
+
+def test_the_manual_states_the_limits():
+    assert f"| file size | {format_size(reader.MAX_FILE_SIZE)} |" in MANUAL.read_text()
+    assert f"| `extends` depth | {reader.MAX_EXTENDS_DEPTH}" in MANUAL.read_text()
+    kind = {key.name: key.kind for key in keys()}
+    assert f"| arenas | {kind['arenas'].describe()} |" in MANUAL.read_text()
+    assert f"| size classes | {kind['size_classes'].describe()} |" in MANUAL.read_text()
+
+
+def test_the_manuals_examples_are_valid():
+    examples = re.findall(r"```toml\n(.*?)```", MANUAL.read_text(), re.DOTALL)
+    assert examples
+    for example in examples:
+        reader.loads(example)
+        VALIDATOR.validate(tomllib.loads(example))
+
+
+def test_the_printed_schema_is_a_json_schema(cli):
+    schema = json.loads(cli("schema").stdout)
+    jsonschema.Draft7Validator.check_schema(schema)
+    assert schema == VALIDATOR.schema
+
+
+@pytest.mark.parametrize("file", sorted(paths.CONFIG.glob("*.toml")), ids=lambda file: file.stem)
+def test_the_schema_accepts_each_preset(file):
+    VALIDATOR.validate(tomllib.loads(file.read_text()))
+
+
+@settings(max_examples=50)
+@given(strategies.settings())
+def test_the_schema_accepts_what_the_reader_accepts(chosen):
+    VALIDATOR.validate(tomllib.loads(strategies.text_of(chosen)))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "nmae = 'a'",
+        "name = 'a b'",
+        "heap.arena = 1",
+        "heap.arenas = 0",
+        "heap.size_classes = [24]",
+        "heap.size_classes = { step = 2 }",
+        "heap.slab_size = 'big'",
+        "target.page_size = 5000",
+        "hardening.canaries = 1",
+        "hardening.on_misuse = 'log'",
+    ],
+)
+def test_the_schema_refuses_what_the_reader_refuses(text):
+    assert not VALIDATOR.is_valid(tomllib.loads(text))
+    with pytest.raises(ConfigError):
+        reader.loads(text)
+
+
+@pytest.mark.parametrize("preset", reader.preset_names())
+def test_a_commented_config_shows_every_key_with_the_presets_value(preset):
+    config = reader.load(preset)
+    text = describe.commented_config(config, preset)
+    assert reader.loads(text) == config
+    uncommented = re.sub(r"(?m)^# |^extends.*", "", text)
+    assert reader.loads(uncommented) == config
+    assert all(f"\n{key.name} = " in uncommented for key in keys())
+
+
+def test_init_writes_a_config_and_never_replaces_one_unasked(cli, tmp_path):
+    file = tmp_path / "config.toml"
+    assert cli("init", "--name", "acme", "--extends", "light", cwd=tmp_path).returncode == 0
+    assert reader.load(file) == reader.loads('extends = "light"\nname = "acme"')
+    again = cli("init", cwd=tmp_path)
+    assert (again.returncode, reader.load(file).name) == (2, "acme")
+    assert "--force" in again.stderr
+    assert cli("init", "--force", "--all", cwd=tmp_path).returncode == 0
+    assert reader.load(file) == reader.load("default")
+    assert f"\narenas = {Config().heap.arenas}\n" in file.read_text()
+
+
+def test_init_blames_the_option_and_writes_nothing(cli, tmp_path):
+    done = cli("init", "--name", 'a"b', cwd=tmp_path)
+    assert done.returncode == 2
+    assert done.stderr.startswith('--name: "a\\"b" is not allowed')
+    assert not list(tmp_path.iterdir())
