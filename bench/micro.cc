@@ -1,0 +1,211 @@
+// The microbenchmarks. Sizes are seeded, so every allocator gets the same requests.
+//
+// usage: micro PATTERN OPERATIONS WIDTH
+// WIDTH is the number of live blocks, threads or buffers. Prints
+// "<seconds> <units held> <resident bytes that the pattern added>".
+#include <semaphore.h>
+
+#include <array>
+#include <barrier>
+#include <map>
+#include <string>
+#include <string_view>
+#include <thread>
+#include <vector>
+
+#include "blocks.h"
+#include "clock.h"
+#include "resident.h"
+
+namespace bench {
+namespace {
+
+struct Load {
+  size_t operations;
+  size_t width;
+};
+
+struct Result {
+  double seconds;
+  size_t units;   // what memory is divided by: blocks, threads or requested bytes
+  long resident;  // when the work was done, and the units still held
+};
+
+template <typename Work>
+Result measure(size_t units, const Work& work) {
+  const double start = now();
+  work();
+  return {.seconds = now() - start, .units = units, .resident = resident_bytes()};
+}
+
+template <size_t (*Size)(Random&)>
+Result churn(Load load) {
+  LiveSet<Size> blocks(load.width, 1);
+  return measure(load.width, [&] { blocks.churn(load.operations); });
+}
+
+Result heap(Load load) {
+  LiveSet<wide_size> blocks(load.width, 1);
+  return measure(blocks.first_bytes(), [&] { blocks.churn(load.operations); });
+}
+
+// Tree nodes and strings, through operator new and sized delete.
+Result containers(Load load) {
+  std::map<size_t, std::string> texts;
+  Random random(1);
+  return measure(load.width, [&] {
+    for (size_t done = 0; done < load.operations; ++done) {
+      texts.erase(random.below(load.width));
+      texts[random.below(load.width)].append(small_size(random), 'x');
+    }
+  });
+}
+
+// The total work is fixed, and all threads hold their blocks from its start to its end.
+Result threads(Load load) {
+  constexpr size_t kBlocksPerThread = 500;
+  const auto count = static_cast<ptrdiff_t>(load.width);
+  double start = 0;
+  Result result{};
+  std::barrier ready(count, [&]() noexcept { start = now(); });
+  std::barrier done(count, [&]() noexcept {
+    result = {.seconds = now() - start, .units = load.width, .resident = resident_bytes()};
+  });
+  std::vector<std::thread> workers;
+  workers.reserve(load.width);
+  for (size_t i = 0; i < load.width; ++i) {
+    workers.emplace_back([&, i] {
+      LiveSet<mixed_size> blocks(kBlocksPerThread, i);
+      ready.arrive_and_wait();
+      blocks.churn(load.operations / load.width);
+      done.arrive_and_wait();
+    });
+  }
+  for (std::thread& worker : workers) worker.join();
+  return result;
+}
+
+// One thread only allocates and the other only frees. Batches keep the hand-over itself cheap.
+Result producer_consumer(Load load) {
+  constexpr size_t kBatches = 8;
+  const size_t batch_length = std::max<size_t>(load.width / kBatches, 1);
+  const size_t rounds = load.operations / batch_length;
+  std::vector<std::vector<char*>> batches(kBatches, std::vector<char*>(batch_length));
+  sem_t filled{};
+  sem_t emptied{};
+  sem_init(&filled, 0, 0);
+  sem_init(&emptied, 0, kBatches);
+  return measure(load.width, [&] {
+    std::thread consumer([&] {
+      for (size_t round = 0; round < rounds; ++round) {
+        sem_wait(&filled);
+        for (char* block : batches[round % kBatches]) release(block, static_cast<char>(round));
+        sem_post(&emptied);
+      }
+    });
+    Random random(1);
+    for (size_t round = 0; round < rounds; ++round) {
+      sem_wait(&emptied);
+      for (char*& block : batches[round % kBatches]) {
+        block = allocate(small_size(random), static_cast<char>(round));
+      }
+      sem_post(&filled);
+    }
+    consumer.join();
+  });
+}
+
+// Buffers grow side by side in small appends, so that none can simply extend the top of the heap.
+Result realloc_growth(Load load) {
+  constexpr size_t kLongestAppend = 512;
+  struct Buffer {
+    char* bytes = nullptr;
+    size_t size = 0;
+    size_t goal = 0;
+  };
+  std::vector<Buffer> buffers(load.width);
+  Random random(1);
+  const Result result = measure(load.width, [&] {
+    for (size_t done = 0; done < load.operations; ++done) {
+      Buffer& buffer = buffers[random.below(buffers.size())];
+      if (buffer.size >= buffer.goal) {
+        if (buffer.bytes != nullptr) release(buffer.bytes, 1);
+        buffer = {.bytes = nullptr, .size = 0, .goal = wide_size(random)};
+      }
+      const size_t append = 1 + random.below(kLongestAppend);
+      buffer.bytes = checked(std::realloc(buffer.bytes, buffer.size + append));
+      std::memset(buffer.bytes + buffer.size, 1, append);
+      buffer.size += append;
+    }
+  });
+  for (const Buffer& buffer : buffers) std::free(buffer.bytes);
+  return result;
+}
+
+template <typename Make>
+Result replace_big_blocks(Load load, const Make& make) {
+  std::vector<char*> blocks(load.width);
+  Random random(1);
+  const Result result = measure(load.width, [&] {
+    for (size_t done = 0; done < load.operations; ++done) {
+      char*& block = blocks[random.below(blocks.size())];
+      if (block != nullptr) release(block, 1);
+      block = make(random);
+    }
+  });
+  for (char* block : blocks) std::free(block);
+  return result;
+}
+
+// 1 to 8 MiB, written from end to end.
+Result big_dense(Load load) {
+  return replace_big_blocks(load, [](Random& random) {
+    const size_t size = kMiB + random.below(7 * kMiB);
+    return static_cast<char*>(std::memset(checked(std::malloc(size)), 1, size));
+  });
+}
+
+// 32 to 64 MiB from calloc, written once in each MiB.
+Result big_sparse(Load load) {
+  return replace_big_blocks(load, [](Random& random) {
+    const size_t size = (32 * kMiB) + random.below(32 * kMiB);
+    char* block = checked(std::calloc(size, 1));
+    for (size_t offset = 0; offset < size; offset += kMiB) block[offset] = 1;
+    return block;
+  });
+}
+
+struct Pattern {
+  std::string_view name;
+  Result (*run)(Load);
+};
+
+constexpr std::array<Pattern, 9> kPatterns{{
+    {.name = "small", .run = churn<small_size>},
+    {.name = "mixed", .run = churn<mixed_size>},
+    {.name = "heap", .run = heap},
+    {.name = "containers", .run = containers},
+    {.name = "threads", .run = threads},
+    {.name = "producer-consumer", .run = producer_consumer},
+    {.name = "realloc-growth", .run = realloc_growth},
+    {.name = "big-dense", .run = big_dense},
+    {.name = "big-sparse", .run = big_sparse},
+}};
+
+}  // namespace
+}  // namespace bench
+
+int main(int argc, char** argv) {
+  if (argc != 4) bench::fail("usage: micro PATTERN OPERATIONS WIDTH");
+  const bench::Load load{.operations = std::strtoul(argv[2], nullptr, 10),
+                         .width = std::strtoul(argv[3], nullptr, 10)};
+  if (load.operations == 0 || load.width == 0) bench::fail("OPERATIONS and WIDTH must be positive");
+  for (const bench::Pattern& pattern : bench::kPatterns) {
+    if (pattern.name != argv[1]) continue;
+    const long resident_before = bench::resident_bytes();
+    const bench::Result result = pattern.run(load);
+    std::printf("%.9f %zu %ld\n", result.seconds, result.units, result.resident - resident_before);
+    return 0;
+  }
+  bench::fail("no such pattern");
+}
