@@ -85,6 +85,7 @@ class SlotChecks {
       return mistake;
     }
     const size_t tag = tagging.tag_of(pointer);
+    if (!Os::single_threaded()) fetch_early(c, slot.address, state);
     if (!slot.end_life<Os>(state, SlotState::dead(SlotState::kFreed, tag))) [[unlikely]] {
       return Mistake::kDoubleFree;
     }
@@ -120,6 +121,20 @@ class SlotChecks {
   }
 
  private:
+  // Loads wait for an atomic operation to finish, but prefetches do not; and they cannot fault.
+  TEMPER_INLINE static void fetch_early(const ClassPlan& c, uintptr_t address, SlotState state) {
+    constexpr size_t kLine = 64, kMost = 8 * kLine;
+    if constexpr (Plan::canaries) {
+      __builtin_prefetch(as_pointer(address + usable(c, state.low_size())), 1);
+    }
+    if constexpr (Plan::wipe_on_free) {
+#pragma GCC unroll 8
+      for (size_t at = 0; at < min<size_t>(c.size, kMost); at += kLine) {
+        __builtin_prefetch(as_pointer(address + at), 1);
+      }
+    }
+  }
+
   // Only the thread that seized a block may look inside it: for any other it could be unmapped.
   TEMPER_INLINE Mistake inspect(const ClassPlan& c, const Seized& block, uintptr_t pointer,
                                 Claim claim) const {
