@@ -73,6 +73,11 @@ class Heap:
     slab_size: int = _key(
         Size(4 * KIB, MIB, page_word="page"), "64KiB", "The slab size each class aims for."
     )
+    slab_slots: int = _key(
+        Count(1, 32768),
+        32768,
+        "Makes the slabs of small classes shorter: they aim for this many slots, or a page.",
+    )
     segment_size: int = _key(
         Size(256 * KIB, 64 * MIB, power_of_two=True),
         "2MiB",
@@ -123,7 +128,10 @@ class Hardening:
         Count(0, 65536), 16, "Freed slots held back per cache and class, first in, first out."
     )
     slot_quarantine_bytes: int = _key(
-        Size(0, GIB), "4KiB", "The most bytes in those slots, though at least one slot is held."
+        Size(0, GIB),
+        "4KiB",
+        "The most bytes in those slots, each counted as the power of two at or below its size. "
+        "At least one slot is held.",
     )
     slot_quarantine_random: bool = _key(
         Switch(), False, "Adds a second stage of the same length, left in random order."

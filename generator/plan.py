@@ -103,7 +103,8 @@ def _bin(config: Config, slot: int, at: int) -> Bin:
         fit = max(2, hardening.random_slots_bytes // slot)
         choices = layout.floor_power_of_two(min(hardening.random_slots, fit))
     cached = min(config.cache.length, config.cache.bytes // slot)
-    queue = min(hardening.slot_quarantine_length, max(1, hardening.slot_quarantine_bytes // slot))
+    held = max(1, hardening.slot_quarantine_bytes // layout.floor_power_of_two(slot))
+    queue = min(hardening.slot_quarantine_length, held)
     shuffle = queue if hardening.slot_quarantine_random else 0
     return Bin(at, choices - 1 + max(cached, 1), choices, queue, shuffle)
 
@@ -132,7 +133,8 @@ def make_plan(config: Config, tuning: Tuning | None = None) -> Plan:
     canary = CANARY_BYTES if hardening.canaries else 0
     gap = page if hardening.guard_interval else 0
     nodes = 2 if gap else 1
-    strides = [layout.slab_bytes(size, page, heap.slab_size) + gap for size in sizes]
+    targets = [min(heap.slab_size, size * heap.slab_slots) for size in sizes]
+    strides = [layout.slab_bytes(s, page, t) + gap for s, t in zip(sizes, targets, strict=True)]
     segment = _segment_bytes(config, strides, tuning)
 
     classes: list[ClassPlan] = []
