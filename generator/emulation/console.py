@@ -29,7 +29,7 @@ class Decoder:
         self.noise = b""
 
     def feed(self, data: bytes) -> list[tuple[str, bytes]]:
-        frames = []
+        frames: list[tuple[str, bytes]] = []
         self._pending += data
         while True:
             noise, mark, rest = self._pending.partition(bytes([_MARK]))
