@@ -1,0 +1,239 @@
+// Resident memory follows the live heap.
+#include <malloc.h>
+#include <pthread.h>
+#include <semaphore.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <barrier>
+#include <cstdlib>
+#include <cstring>
+#include <thread>
+
+#include "blocks.h"
+
+namespace suite {
+namespace {
+
+class Footprint : public testing::Test {
+ protected:
+  void SetUp() override { SKIP_UNDER_QEMU_USER("reports its own memory, not the program's"); }
+
+  static size_t peak() { return scaled(128 * MiB); }
+
+  static std::vector<char*> mixed_blocks(size_t bytes) {
+    std::vector<char*> blocks(bytes / 1024);
+    for (size_t i = 0; i < blocks.size(); i++) blocks[i] = filled(16 + i * 37 % 2016);
+    return blocks;
+  }
+
+  // What may stay resident after a process's first peak: each slot held in a cache or a quarantine
+  // can pin a slab of its own. A heap that keeps regrowing may retain more.
+  static size_t allowance() { return number("heap.retain_min") + 4 * MiB + peak() / 8; }
+};
+
+TEST_F(Footprint, ReturnsAfterAPeakFreedInOrder) {
+  in_fresh_process([] {
+    const size_t before = resident_bytes();
+    const std::vector<char*> blocks = mixed_blocks(peak());
+    EXPECT_GT(resident_growth(before), peak() * 9 / 10);
+    EXPECT_LT(resident_growth(before), peak() * 3 / 2 + 4 * MiB);
+    free_all(blocks);
+    EXPECT_LT(resident_growth(before), allowance());
+  });
+}
+
+TEST_F(Footprint, ReturnsAfterAPeakFreedInRandomOrder) {
+  in_fresh_process([] {
+    const size_t before = resident_bytes();
+    std::vector<char*> blocks = mixed_blocks(peak());
+    shuffle(blocks);
+    free_all(blocks);
+    EXPECT_LT(resident_growth(before), allowance() + peak() / 4);
+    malloc_trim(0);
+    EXPECT_LT(resident_growth(before), allowance());
+  });
+}
+
+TEST_F(Footprint, ReturnsAfterAPeakFreedByAnotherThread) {
+  in_fresh_process([] {
+    const size_t before = resident_bytes();
+    const std::vector<char*> blocks = mixed_blocks(peak() / 2);
+    on_another_thread([&] { free_all(blocks); });
+    EXPECT_LT(resident_growth(before), allowance());
+  });
+}
+
+TEST_F(Footprint, ReturnsAfterAPeakOfLargeBlocks) {
+  in_fresh_process([] {
+    const size_t before = resident_bytes();
+    free_all(filled_blocks(peak() / (4 * MiB), 2 * MiB));
+    EXPECT_LT(resident_growth(before), allowance());
+  });
+}
+
+TEST_F(Footprint, RepeatedPeaksRetainNoMoreThanConfigured) {
+  in_child([] {
+    const size_t before = resident_bytes();
+    const size_t most = number("heap.retain_max");
+    for (int round = 0; round < 3; round++)
+      free_all(filled_blocks(scaled(most + 24 * MiB) / 3000, 3000));
+    EXPECT_LT(resident_growth(before), most + 6 * MiB);
+    malloc_trim(0);
+    EXPECT_LT(resident_growth(before), 6 * MiB);
+  });
+}
+
+TEST_F(Footprint, ShrinksWithRealloc) {
+  for (const size_t to : {size_t{100}, 2 * MiB}) {
+    in_child([=] {
+      const size_t before = resident_bytes();
+      char* block = static_cast<char*>(realloc(filled(32 * MiB), to));
+      EXPECT_LT(resident_growth(before), to + number("heap.retain_min") + 2 * MiB);
+      EXPECT_TRUE(holds_only(block, to, kFill));
+    });
+  }
+}
+
+TEST_F(Footprint, SmallBlocksShrunkByReallocLeaveTheirBigSlots) {
+  in_child([] {
+    const size_t size = capacity_of(slot_sizes().back());
+    const size_t before = resident_bytes();
+    for (size_t bytes = 0; bytes < 32 * MiB; bytes += size)
+      ASSERT_NE(realloc(filled(size), 20), nullptr);
+    EXPECT_LT(resident_growth(before), 8 * MiB);
+  });
+}
+
+TEST_F(Footprint, ASparseBlockStaysSparseThroughCallocReallocAndFree) {
+  in_child([] {
+    const size_t before = resident_bytes();
+    const size_t size = 256 * MiB;
+    const size_t allowed = 64 * page_size() + 2 * MiB;
+    for (int round = 0; round < 3; round++) {
+      char* block = static_cast<char*>(calloc(1, size));
+      ASSERT_NE(block, nullptr);
+      for (size_t offset = 0; offset < size; offset += size / 32) block[offset] = kFill;
+      EXPECT_LT(resident_growth(before), allowed);
+      block = static_cast<char*>(realloc(block, 2 * size));
+      ASSERT_TRUE(block != nullptr && block[size / 2] == kFill);
+      EXPECT_LT(resident_growth(before), allowed);
+      free(block);
+      EXPECT_LT(resident_growth(before), allowed);
+    }
+  });
+}
+
+TEST_F(Footprint, SparseBlocksStaySparseWhenTheirMemoryIsRecycled) {
+  in_child([] {
+    const size_t before = resident_bytes();
+    std::array<char*, 32> blocks{};
+    for (int round = 0; round < 6; round++) {
+      for (char*& block : blocks) {
+        free(block);
+        block = static_cast<char*>(calloc(1, 2 * MiB));
+        block[MiB] = kFill;
+      }
+    }
+    EXPECT_LT(resident_growth(before), 4 * blocks.size() * page_size() + 4 * MiB);
+  });
+}
+
+TEST_F(Footprint, StaysFlatBetweenAProducerAndAConsumer) {
+  in_child([] {
+    const size_t before = resident_bytes();
+    const size_t rounds = scaled(200);
+    std::array<std::vector<char*>, 2> batches;
+    std::barrier handover(2);
+    const std::jthread consumer([&] {
+      for (size_t round = 0; round < rounds; round++) {
+        handover.arrive_and_wait();
+        free_all(batches[round % 2]);
+      }
+    });
+    for (size_t round = 0; round < rounds; round++) {
+      batches[round % 2] = mixed_blocks(512 * KiB);
+      handover.arrive_and_wait();
+    }
+    EXPECT_LT(resident_growth(before), 16 * MiB);
+  });
+}
+
+TEST_F(Footprint, ShortLivedThreadsLeaveNothingBehind) {
+  in_child([] {
+    const auto run_threads = [](size_t count) {
+      for (size_t i = 0; i < count; i++)
+        on_another_thread([] { free_all(filled_blocks(300, 100)); });
+    };
+    run_threads(50);
+    const size_t before = resident_bytes();
+    run_threads(scaled(1500));
+    EXPECT_LT(resident_growth(before), 3 * MiB);
+  });
+}
+
+// Resident bytes gained per thread by starting `count` threads that run `work` and then sleep.
+size_t cost_of_idle_threads(size_t count, void (*work)()) {
+  struct Job {
+    void (*work)();
+    sem_t done;
+  };
+  static Job job;
+  job.work = work;
+  sem_init(&job.done, 0, 0);
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  pthread_attr_setstacksize(&attributes, 256 * KiB);
+  const auto start = [](void* /*unused*/) -> void* {
+    job.work();
+    sem_post(&job.done);
+    pause();
+    return nullptr;
+  };
+  const size_t before = resident_bytes();
+  for (size_t i = 0; i < count; i++) {
+    pthread_t thread{};
+    if (pthread_create(&thread, &attributes, start, nullptr) != 0) return SIZE_MAX;
+    sem_wait(&job.done);
+  }
+  return resident_growth(before) / count;
+}
+
+TEST_F(Footprint, ThousandsOfIdleThreadsCostLittleBeyondTheirStacks) {
+  in_child([] {
+    const size_t count = scaled(2000);
+    const size_t stack = cost_of_idle_threads(100, [] {});
+    const size_t each = cost_of_idle_threads(count, [] {
+      for (size_t size = 16; size < 3000; size += size / 2) free(filled(size));
+    });
+    EXPECT_LT(each, stack + page_size() + 4 * KiB + 8 * MiB / count);
+  });
+}
+
+TEST_F(Footprint, IdleThreadsThatWereBusyHoldBoundedCaches) {
+  in_child([] {
+    const size_t count = scaled(400);
+    const size_t stack = cost_of_idle_threads(100, [] {});
+    const size_t each = cost_of_idle_threads(count, [] { free_all(filled_blocks(400, 1000)); });
+    const size_t held = number("cache.bytes") + 2 * number("hardening.slot_quarantine_bytes");
+    EXPECT_LT(each, stack + 2 * held + 2 * page_size() + 16 * KiB + 8 * MiB / count);
+  });
+}
+
+TEST_F(Footprint, PerBlockIsFlatAtTenTimesTheBlocks) {
+  in_child([] {
+    const auto cost_per_block = [](size_t count) {
+      const size_t before = resident_bytes();
+      for (size_t i = 0; i < count; i++) filled(100);
+      return resident_growth(before) / count;
+    };
+    const size_t few = cost_per_block(20000);
+    const size_t many = cost_per_block(200000);
+    EXPECT_LE(many, std::max(few, slot_for(100)) * 5 / 4);
+    EXPECT_LE(many, slot_for(100) * 5 / 4);
+  });
+}
+
+}  // namespace
+}  // namespace suite

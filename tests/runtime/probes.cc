@@ -1,0 +1,71 @@
+#include "probes.h"
+
+#include <malloc.h>
+#include <sys/mman.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <cstdlib>
+
+#include "blocks.h"
+
+namespace suite {
+
+size_t most_bytes_between_guards(size_t size) {
+  // A slab may exceed the configured aim, to hold one slot or to waste less.
+  const size_t slab = std::max(number("heap.slab_size"), slot_for(size));
+  return number("hardening.guard_interval") * (2 * slab + number("target.page_size"));
+}
+
+void expect_guarded_slabs() {
+  for (const size_t size : small_requests()) {
+    if (size < 100) continue;  // the same slabs, in many more calls
+    const size_t reach = most_bytes_between_guards(size);
+    std::vector<char*> blocks(2 * reach / size + 2);
+    for (char*& block : blocks) block = allocate(size);
+    for (size_t i = 0; i < blocks.size(); i += blocks.size() / 5 + 1) {
+      const size_t span =
+          readable_below(blocks[i], reach + 1) + readable_above(blocks[i] + 1, reach + 1);
+      EXPECT_LE(span, reach) << "no guard near a block of " << size;
+    }
+    free_all(blocks);
+  }
+}
+
+void expect_guarded_large_block(char* block) {
+  const size_t size = malloc_usable_size(block);
+  const size_t page = number("target.page_size");
+  EXPECT_LT(readable_below(block, page), page) << size;
+  EXPECT_LT(readable_above(block + size, page + 8), page + 8) << size;
+  // A hole would fault too, but another mapping could land in it.
+  char* after = block + size + readable_above(block + size, page + 8);
+  for (char* guard : {block - readable_below(block, page) - page_size(), after}) {
+    EXPECT_EQ(msync(guard, page_size(), MS_ASYNC), 0) << size;
+  }
+}
+
+void expect_children_to_place_blocks_differently(size_t size) {
+  using Addresses = std::array<char*, 64>;
+  in_child([=] {
+    for (int i = 0; i < 300; i++) free(allocate(size));
+    auto* seen = static_cast<Addresses*>(mmap(
+        nullptr, 3 * sizeof(Addresses), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0));
+    ASSERT_NE(seen, MAP_FAILED);
+    for (int child = 0; child < 2; child++) {
+      if (fork() == 0) {
+        for (char*& block : seen[child]) block = allocate(size);
+        _exit(0);
+      }
+      int status = -1;
+      wait(&status);
+      ASSERT_EQ(status, 0);
+    }
+    for (char*& block : seen[2]) block = allocate(size);
+    EXPECT_TRUE(seen[0] != seen[1]) << "two children drew the same stream";
+    EXPECT_TRUE(seen[0] != seen[2] && seen[1] != seen[2]) << "a child drew its parent's stream";
+  });
+}
+
+}  // namespace suite

@@ -1,0 +1,19 @@
+// Checks on the layout of the heap that must hold under every kind of kernel and sandbox.
+#pragma once
+
+#include <cstddef>
+
+namespace suite {
+
+// An upper bound on the accessible bytes around a small block.
+size_t most_bytes_between_guards(size_t size);
+
+// Allocates a run of slabs in several classes and finds a guard on each side of sample blocks.
+void expect_guarded_slabs();
+
+void expect_guarded_large_block(char* block);
+
+// Siblings and their parent start from one heap, so only a fresh random stream sets them apart.
+void expect_children_to_place_blocks_differently(size_t size);
+
+}  // namespace suite

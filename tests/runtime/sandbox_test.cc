@@ -1,0 +1,247 @@
+// Old kernels, system call filters and locked memory.
+#include <malloc.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <csignal>
+#include <cstdlib>
+#include <cstring>
+
+#include "blocks.h"
+#include "probes.h"
+#include "sandbox.h"
+
+namespace suite {
+namespace {
+
+// Sends slabs and large blocks through their whole life several times; `use` sees each new block.
+void expect_clean_blocks_and_steady_errno(const std::function<void(char*, size_t)>& use = nullptr) {
+  for (const size_t size : all_requests()) {
+    std::vector<char*> blocks(std::min<size_t>(2000, 2 * MiB / size + 1));
+    for (int round = 0; round < 3; round++) {
+      for (char*& block : blocks) {
+        errno = EDOM;
+        block = static_cast<char*>(calloc(1, size));
+        ASSERT_EQ(errno, EDOM) << "calloc of " << size;
+        ASSERT_TRUE(block != nullptr && holds_only(block, size, 0)) << size;
+        memset(block, kFill, size);
+        if (use) use(block, size);
+      }
+      errno = EDOM;
+      blocks[0] = static_cast<char*>(realloc(blocks[0], 2 * size));
+      ASSERT_TRUE(blocks[0] != nullptr && holds_only(blocks[0], size, kFill)) << size;
+      memset(blocks[0], kFill, 2 * size);
+      blocks[0] = static_cast<char*>(realloc(blocks[0], size));
+      free_all(blocks);
+      if (round > 0) malloc_trim(0);
+      ASSERT_EQ(errno, EDOM) << "realloc, free or trim of " << size;
+    }
+  }
+}
+
+void expect_guards() {
+  if (number("hardening.guard_interval") > 0) expect_guarded_slabs();
+  for (const size_t size : large_requests()) {
+    char* block = filled(size);
+    if (enabled("hardening.large_guards")) expect_guarded_large_block(block);
+    free(opaque(block));
+    EXPECT_FALSE(readable(block)) << "a freed block of " << size;
+  }
+}
+
+void expect_a_sound_heap() {
+  expect_clean_blocks_and_steady_errno();
+  expect_guards();
+}
+
+bool may_lock(size_t bytes) {
+  return run_child([=] {
+           void* memory = mmap(nullptr, bytes, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+           _exit(mlock2(memory, bytes, MLOCK_ONFAULT) == 0 ? 0 : 1);
+         })
+      .succeeded();
+}
+
+TEST(RefusedMadvise, FromTheStart) {
+  SKIP_WITHOUT_SECCOMP();
+  in_fresh_process([] { refuse(SYS_madvise, EINVAL); }, expect_a_sound_heap);
+}
+
+TEST(RefusedMadvise, AfterSlabsWereSealedWithIt) {
+  SKIP_WITHOUT_SECCOMP();
+  for (const int error : {EINVAL, EPERM}) {
+    in_child([=] {
+      expect_clean_blocks_and_steady_errno();
+      refuse(SYS_madvise, error);
+      expect_a_sound_heap();
+    });
+  }
+}
+
+TEST(RefusedMadvise, OnlyForGuardRegions) {
+  SKIP_WITHOUT_SECCOMP();
+  in_fresh_process(refuse_guard_regions, expect_a_sound_heap);
+}
+
+TEST(RefusedMadvise, MemoryStillReturnsAfterAPeak) {
+  SKIP_WITHOUT_SECCOMP();
+  in_child([] {
+    refuse(SYS_madvise, EINVAL);
+    const size_t before = resident_bytes();
+    free_all(filled_blocks(32 * MiB / 1000, 1000));
+    malloc_trim(0);
+    EXPECT_LT(resident_growth(before), 8 * MiB);
+  });
+}
+
+TEST(RefusedMremap, LargeBlocksAreCopiedInstead) {
+  SKIP_WITHOUT_SECCOMP();
+  in_child([] {
+    use_every_size();
+    refuse(SYS_mremap, EPERM);
+    expect_a_sound_heap();
+  });
+}
+
+TEST(RefusedMremap, GrowthInSmallStepsStillCopiesLinearlyManyBytes) {
+  SKIP_WITHOUT_SECCOMP();
+  in_child([] {
+    refuse(SYS_mremap, EPERM);
+    expect_geometric_growth(8 * MiB);
+  });
+}
+
+TEST(RefusedGetrandom, TheHeapStillStarts) {
+  SKIP_WITHOUT_SECCOMP();
+  in_fresh_process([] { refuse(SYS_getrandom, ENOSYS); }, expect_a_sound_heap);
+}
+
+TEST(LockedMemory, BlocksFreedWhileLockedComeBackClean) {
+  if (!may_lock(4 * MiB)) GTEST_SKIP() << "this process may not lock 4 MiB";
+  in_child([] {
+    expect_clean_blocks_and_steady_errno([](char* block, size_t size) { mlock(block, size); });
+    expect_guards();
+  });
+}
+
+TEST(LockedMemory, ALargeBlockThatIsLockedInPartCanBeResizedAndRecycled) {
+  if (!may_lock(4 * MiB)) GTEST_SKIP() << "this process may not lock 4 MiB";
+  in_child([] {
+    for (int round = 0; round < 3; round++) {
+      for (const size_t to : {size_t{100}, 300 * KiB, 1200 * KiB, 2 * MiB, 5 * MiB}) {
+        char* block = static_cast<char*>(calloc(1, 2 * MiB));
+        ASSERT_TRUE(holds_only(block, 2 * MiB, 0));
+        memset(block, kFill, 2 * MiB);
+        ASSERT_EQ(mlock(block + 1536 * KiB, 1), 0);
+        block = static_cast<char*>(realloc(block, to));
+        ASSERT_TRUE(block != nullptr && holds_only(block, std::min(to, 2 * MiB), kFill)) << to;
+        free(memset(block, 1, to));
+      }
+    }
+  });
+}
+
+TEST(LockedMemory, LockingEverythingKeepsTheHeapSound) {
+  if (!may_lock(GiB)) GTEST_SKIP() << "this process may not lock 1 GiB";
+  in_child([] {
+    expect_clean_blocks_and_steady_errno();
+    ASSERT_EQ(mlockall(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT), 0);
+    expect_a_sound_heap();
+    on_another_thread(use_every_size);
+  });
+}
+
+TEST(LockedMemory, LockingEverythingAtOnceFaultsInLittle) {
+  SKIP_UNDER_QEMU_USER("cannot execute the suite anew");
+  if (!may_lock(GiB)) GTEST_SKIP() << "this process may not lock 1 GiB";
+  in_fresh_process([] {
+    ASSERT_EQ(mlockall(MCL_CURRENT | MCL_FUTURE), 0);
+    use_every_size();
+    EXPECT_LT(resident_bytes(), 48 * MiB);
+    expect_guards();
+  });
+}
+
+TEST(MappingBudget, PastItGuardsAreThinnedAndTheStatisticsSaySo) {
+  SKIP_WITHOUT_SECCOMP();
+  SKIP_UNLESS_SET("hardening.large_guards");
+  const size_t budget = number("heap.mapping_budget");
+  if (scaled(budget) != budget) GTEST_SKIP() << "an emulator takes too long to spend the budget";
+  in_fresh_process(refuse_guard_regions, [=] {
+    const size_t before = mappings().size();
+    EXPECT_EQ(statistics().guards_thinned, 0U);
+    std::vector<char*> blocks(budget + budget / 4);
+    for (char*& block : blocks) block = allocate(large_requests().front() + 7);
+    EXPECT_GT(statistics().guards_thinned, 0U);
+    EXPECT_LT(mappings().size(), before + budget + budget / 16 + 64);
+
+    free_all(blocks);
+    malloc_trim(0);
+    const size_t thinned = statistics().guards_thinned;
+    expect_guards();
+    EXPECT_LE(statistics().guards_thinned, thinned) << "the budget was not refunded";
+  });
+}
+
+TEST(MappingBudget, HolesBetweenLiveSlabsStayWithinIt) {
+  SKIP_WITHOUT_SECCOMP();
+  const size_t budget = number("heap.mapping_budget");
+  if (scaled(budget) != budget) GTEST_SKIP() << "an emulator takes too long to spend the budget";
+  in_fresh_process(refuse_guard_regions, [=] {
+    const size_t before = mappings().size();
+    std::vector<char*> blocks(budget + budget / 4);
+    for (char*& block : blocks) block = allocate(capacity_of(slot_sizes().back()));
+    EXPECT_LT(mappings().size(), before + budget + budget / 8 + 64);
+    for (size_t i = 0; i < blocks.size(); i += 2) free(blocks[i]);
+    malloc_trim(0);
+    EXPECT_LT(mappings().size(), before + budget + budget / 8 + 64);
+  });
+}
+
+TEST(SystemCalls, SixAreEnoughAfterStartUp) {
+  SKIP_WITHOUT_SECCOMP();
+  const auto confined_work = [] {
+    allow_only(
+        {SYS_mmap, SYS_munmap, SYS_mprotect, SYS_mremap, SYS_madvise, SYS_futex, SYS_exit_group});
+    expect_clean_blocks_and_steady_errno();
+    for (size_t i = 0; i < scaled(400000); i++) free(allocate(i % 700));  // drains random streams
+    free(aligned_alloc(4 * MiB, 1));
+    free(pvalloc(1));
+    EXPECT_EQ(malloc(opaque(size_t{1} << 46)), nullptr);
+    EXPECT_GT(mallinfo2().uordblks, 0U);
+    _exit(testing::Test::HasFailure() ? 1 : 0);
+  };
+  in_child(confined_work);
+  in_child([&] { on_another_thread(confined_work); });
+  in_child([&] { refuse(SYS_madvise, EINVAL), confined_work(); });
+}
+
+TEST(SystemCalls, AReportNeedsOnlyWriteAndWhatAbortUses) {
+  SKIP_WITHOUT_SECCOMP();
+  if (!aborts_on_misuse()) GTEST_SKIP() << "hardening.on_misuse is ignore";
+  char* block = allocate(100);
+  expect_abort(
+      [=] {
+        allow_only({SYS_mmap, SYS_munmap, SYS_mprotect, SYS_mremap, SYS_madvise, SYS_futex,
+                    SYS_write, SYS_rt_sigprocmask, SYS_getpid, SYS_gettid, SYS_tgkill});
+        free(opaque(block + 16));
+      },
+      report("invalid free", block + 16, home_of(100)));
+  free(block);
+}
+
+TEST(SystemCalls, AForkedChildGetsItsOwnStreamWithoutGetrandom) {
+  SKIP_WITHOUT_SECCOMP();
+  if (number("hardening.random_slots") < 2) GTEST_SKIP() << "hardening.random_slots is off";
+  in_child([] {
+    forbid(SYS_getrandom);
+    expect_children_to_place_blocks_differently(24);
+  });
+}
+
+}  // namespace
+}  // namespace suite

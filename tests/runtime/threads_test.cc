@@ -1,0 +1,253 @@
+// Threads that start, end, fork and hand blocks to each other.
+#include <malloc.h>
+#include <pthread.h>
+#include <sys/time.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <array>
+#include <atomic>
+#include <csignal>
+#include <cstdlib>
+#include <cstring>
+#include <random>
+#include <set>
+#include <thread>
+
+#include "blocks.h"
+
+namespace suite {
+namespace {
+
+size_t random_size(std::minstd_rand& random) {
+  const size_t bits = random() % 64 == 0 ? 10 + random() % 10 : 3 + random() % 8;
+  return sizeof(size_t) + random() % (size_t{1} << bits);
+}
+
+// A block that describes itself: its size, then a byte derived from the size.
+char* stamp(void* block, size_t size) {
+  memset(block, static_cast<char>(size | 1), size);
+  return static_cast<char*>(memcpy(block, &size, sizeof size));
+}
+
+size_t stamped_size(const char* block) {
+  size_t size = 0;
+  memcpy(&size, block, sizeof size);
+  return size;
+}
+
+bool stamp_holds(const char* block, size_t size, size_t length) {
+  return stamped_size(block) == size &&
+         holds_only(block + sizeof size, length - sizeof size, static_cast<char>(size | 1));
+}
+
+using Table = std::array<std::atomic<char*>, 1024>;
+
+// Takes a block that any thread may have left, checks it, and leaves another.
+void soak_step(Table& table, std::minstd_rand& random) {
+  std::atomic<char*>& cell = table[random() % table.size()];
+  const size_t size = random_size(random);
+  char* block = cell.exchange(nullptr);
+  if (block != nullptr) {
+    const size_t old_size = stamped_size(block);
+    ASSERT_GE(malloc_usable_size(block), old_size);
+    ASSERT_TRUE(stamp_holds(block, old_size, old_size));
+    if (random() % 4 != 0) return free(block);
+    block = static_cast<char*>(realloc(block, size));
+    ASSERT_TRUE(stamp_holds(block, old_size, std::min(size, old_size)));
+  } else if (random() % 2 == 0) {
+    block = static_cast<char*>(calloc(1, size));
+    ASSERT_TRUE(holds_only(block, size, 0));
+  } else {
+    block =
+        static_cast<char*>(random() % 8 == 0 ? memalign(32 << random() % 9, size) : malloc(size));
+  }
+  free(cell.exchange(stamp(block, size)));
+}
+
+TEST(Soak, ThreadsThatShareBlocksNeverCorruptOrLoseOne) {
+  in_child([] {
+    static Table table;
+    const auto generation = [](unsigned seed, size_t steps) {
+      std::array<std::jthread, 8> threads;
+      for (std::jthread& thread : threads) {
+        thread = std::jthread([steps, seed = seed++] {
+          std::minstd_rand random(seed);
+          for (size_t step = 1; step <= steps && !testing::Test::HasFailure(); step++) {
+            soak_step(table, random);
+            if (step % 3001 == 0) malloc_trim(0);
+            if (step % 1009 == 0) statistics();
+          }
+        });
+      }
+    };
+    generation(0, 0);  // the C library keeps a little for each cached thread stack
+    const size_t before = live_bytes();
+    for (unsigned seed = 10; seed <= 40; seed += 10) generation(seed, scaled(12000));
+    for (std::atomic<char*>& cell : table) free(cell);
+    EXPECT_NEAR(double(live_bytes()), double(before), 4 * KiB);
+  });
+}
+
+TEST(Arenas, ThreadsAreSpreadOverAllOfThemAndNoMore) {
+  const size_t arenas = number("heap.arenas");
+  in_child([=] {
+    std::vector<char*> blocks(3 * arenas);
+    std::vector<std::jthread> threads;
+    std::atomic<size_t> waiting = blocks.size();
+    for (char*& block : blocks) {
+      threads.emplace_back([&] {
+        block = allocate(3000);
+        for (waiting--; waiting > 0;) std::this_thread::yield();
+      });
+    }
+    threads.clear();
+    std::set<uintptr_t> segments;
+    for (char* block : blocks) segments.insert(address_of(block) / number("heap.segment_size"));
+    EXPECT_GE(segments.size(), arenas);
+    EXPECT_LE(segments.size(), 2 * arenas);
+  });
+}
+
+void be_busy() {
+  for (const size_t size : {24, 200, 1001}) free_all(filled_blocks(300, size));
+}
+
+TEST(ThreadExit, DestructorsMayUseTheHeapInEveryRound) {
+  static pthread_key_t key;
+  static std::atomic<int> rounds;
+  struct Local {
+    char* block = filled(100);
+    ~Local() { free(block), be_busy(), use_every_size(); }
+  };
+  in_child([] {
+    pthread_key_create(&key, [](void* /*value*/) {
+      be_busy(), use_every_size();
+      rounds++;
+      pthread_setspecific(key, &key);
+    });
+    on_another_thread([] {
+      thread_local Local local;
+      be_busy();
+      pthread_setspecific(key, local.block);
+    });
+    EXPECT_EQ(rounds, PTHREAD_DESTRUCTOR_ITERATIONS);
+  });
+}
+
+// The C library runs no destructor after that, so the heap never hears that the thread has ended.
+// Until it has been busy, though, a thread holds nothing.
+TEST(ThreadExit, AFewFirstCallsInTheLastDestructorStrandNothing) {
+  static pthread_key_t key;
+  in_child([] {
+    pthread_key_create(&key, [](void* value) {
+      const uintptr_t round = address_of(value);
+      if (round == PTHREAD_DESTRUCTOR_ITERATIONS) return free_all(filled_blocks(8, 1001));
+      pthread_setspecific(key, reinterpret_cast<void*>(round + 1));
+    });
+    const auto run_threads = [](size_t count) {
+      for (size_t i = 0; i < count; i++) {
+        pthread_t thread{};
+        const auto start = [](void* first) -> void* {
+          return pthread_setspecific(key, first), first;
+        };
+        ASSERT_EQ(pthread_create(&thread, nullptr, start, reinterpret_cast<void*>(1)), 0);
+        pthread_join(thread, nullptr);
+      }
+    };
+    run_threads(20);
+    const size_t before = statistics().metadata;
+    run_threads(scaled(300));
+    EXPECT_LT(statistics().metadata, before + 256 * KiB);
+  });
+}
+
+TEST(ThreadExit, TheMainThreadMayLeaveFirst) {
+  in_child([] {
+    be_busy();
+    // A forked child of a thread has that thread as its main one, with no test frames to unwind.
+    pthread_t thread{};
+    const auto start = [](void* /*unused*/) -> void* {
+      be_busy();
+      if (fork() != 0) return nullptr;
+      std::thread([main = pthread_self(), blocks = filled_blocks(500, 200)] {
+        pthread_join(main, nullptr);
+        free_all(blocks);
+        be_busy(), use_every_size();
+        _exit(0);
+      }).detach();
+      return nullptr;
+    };
+    ASSERT_EQ(pthread_create(&thread, nullptr, start, nullptr), 0);
+    pthread_join(thread, nullptr);
+    int status = -1;
+    wait(&status);
+    EXPECT_EQ(status, 0);
+  });
+}
+
+TEST(Fork, FromAnyThreadWhileOthersHoldLocksGivesAWorkingHeap) {
+  in_child([] {
+    static Table table;
+    pthread_atfork(use_every_size, use_every_size, use_every_size);
+    std::array<std::jthread, 3> others;
+    unsigned seed = 1;
+    for (std::jthread& other : others) {
+      other = std::jthread([seed = seed++](const std::stop_token& stop) {
+        std::minstd_rand random(seed);
+        for (size_t step = 0; !stop.stop_requested(); step++) {
+          soak_step(table, random);
+          if (step % 500 == 0) malloc_trim(0), statistics();
+        }
+      });
+    }
+    const auto fork_often = [] {
+      for (size_t i = 0; i < scaled(12); i++) {
+        in_child([] {
+          for (std::atomic<char*>& cell : table) free(cell);
+          be_busy();
+          malloc_trim(0);
+          // qemu-user 7.2 cannot start a thread in the child of a threaded process.
+          if (!under_qemu_user()) on_another_thread([] { be_busy(), use_every_size(); });
+        });
+      }
+    };
+    fork_often();
+    on_another_thread(fork_often);
+  });
+}
+
+// POSIX allows this, and glibc's malloc supports it while there is one thread.
+TEST(Fork, FromASignalHandlerThatInterruptedTheHeapDoesNotHang) {
+  SKIP_UNDER_QEMU_USER("cannot execute the suite anew");
+  static volatile sig_atomic_t forks;
+  in_fresh_process([] {
+    signal(SIGPROF, [](int /*signal*/) {
+      if (fork() == 0) _exit(0);
+      int status = -1;
+      if (wait(&status) < 0 || status != 0) _exit(1);
+      forks = forks + 1;
+    });
+    const itimerval often = {{0, 2000}, {0, 2000}};
+    ASSERT_EQ(setitimer(ITIMER_PROF, &often, nullptr), 0);
+    while (size_t(forks) < scaled(24)) free(allocate(2 * MiB)), be_busy();
+    signal(SIGPROF, SIG_IGN);
+  });
+}
+
+TEST(Fork, TheChildsHeapIsACopy) {
+  for (const size_t size : all_requests()) {
+    char* block = filled(size);
+    in_child([=] {
+      EXPECT_TRUE(holds_only(block, size, kFill));
+      memset(block, 1, size);
+      in_child([=] { free_sized(block, size); });
+      free_sized(block, size);
+    });
+    EXPECT_TRUE(holds_only(block, size, kFill));
+    free(block);
+  }
+}
+
+}  // namespace
+}  // namespace suite
