@@ -128,10 +128,9 @@ class SlotChecks {
       __builtin_prefetch(as_pointer(address + usable(c, state.low_size())), 1);
     }
     if constexpr (Plan::wipe_on_free) {
+      const size_t end = min<size_t>(c.size, kMost);
 #pragma GCC unroll 8
-      for (size_t at = 0; at < min<size_t>(c.size, kMost); at += kLine) {
-        __builtin_prefetch(as_pointer(address + at), 1);
-      }
+      for (size_t at = 0; at < end; at += kLine) __builtin_prefetch(as_pointer(address + at), 1);
     }
   }
 
