@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <array>
 #include <cstdlib>
+#include <numeric>
 
 #include "blocks.h"
 
@@ -15,8 +16,11 @@ namespace suite {
 
 size_t most_bytes_between_guards(size_t size) {
   // A slab may exceed the configured aim, to hold one slot or to waste less.
-  const size_t slab = std::max(number("heap.slab_size"), slot_for(size));
-  return number("hardening.guard_interval") * (2 * slab + number("target.page_size"));
+  const size_t slot = slot_for(size), page = number("target.page_size");
+  size_t slab = 2 * std::max(number("heap.slab_size"), slot);
+  // On large pages that can take it as far as a length with no waste at all.
+  if (page > 4 * KiB && slot > page / 64) slab = std::max(slab, std::lcm(slot, page));
+  return number("hardening.guard_interval") * (slab + page);
 }
 
 void expect_guarded_slabs() {
