@@ -54,12 +54,17 @@ def _shares(folder: Path, readable: Iterable[Path]) -> list[Share]:
 
 
 def make_job(
-    command: Sequence[str], environment: Mapping[str, str], folder: Path, library: Path | None
+    command: Sequence[str],
+    environment: Mapping[str, str],
+    folder: Path,
+    library: Path | None,
+    also_readable: Iterable[Path] = (),
 ) -> Job:
     """A job that runs `command` in `folder`, with `library` preloaded if there is one."""
     program = find_program(command[0])
     searched = filter(None, environment.get("LD_LIBRARY_PATH", "").split(":"))
     readable = [program.parent, _ARM64_PACKAGES, *(Path(os.path.abspath(p)) for p in searched)]
+    readable += also_readable
     shares = [Share(machine.system_libraries(), Path("/lib")), *_shares(folder, readable)]
     # These name files of the host.
     settings = {k: v for k, v in environment.items() if k not in ("LD_PRELOAD", "TMPDIR")}

@@ -1,0 +1,12 @@
+// The presets' text, carried inside the checker so that one file is enough on a device.
+#pragma once
+
+#include <map>
+#include <string>
+
+namespace checker {
+
+// By name, with defaults.toml as "default". The definition is written at build time.
+const std::map<std::string, std::string>& presets();
+
+}  // namespace checker

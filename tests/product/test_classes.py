@@ -1,0 +1,87 @@
+from bisect import bisect_left
+from itertools import combinations, pairwise
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from generator.config import Config
+from generator.tune.classes import fill_gaps, limits_of, optimal_classes, waste
+
+seeded = settings(max_examples=150, derandomize=True, deadline=None)
+
+
+def sizes_up_to(largest):
+    return st.integers(1, largest // 16).map(lambda units: 16 * units)
+
+
+def starts(largest):
+    return st.sets(sizes_up_to(largest), min_size=1).map(lambda sizes: tuple(sorted(sizes)))
+
+
+def weights_up_to(largest):
+    return st.dictionaries(sizes_up_to(largest), st.integers(0, 1000))
+
+
+def within(limits, classes):
+    return (
+        set(limits.kept) <= set(classes)
+        and classes[-1] == limits.kept[-1]
+        and all(
+            0 < high - low <= max(16, low * (limits.step - 1)) for low, high in pairwise(classes)
+        )
+    )
+
+
+@seeded
+@given(starts(208), weights_up_to(240), st.integers(1, 9))
+def test_no_choice_of_classes_wastes_less_than_the_one_found(start, weights, count):
+    limits = limits_of(start)
+    allowed = [
+        (*lower, start[-1])
+        for length in range(count)
+        for lower in combinations(range(16, start[-1], 16), length)
+        if within(limits, (*lower, start[-1]))
+    ]
+    if not allowed:
+        with pytest.raises(ValueError, match="the limits need"):
+            optimal_classes(weights, count, limits)
+        return
+    found = optimal_classes(weights, count, limits)
+    assert found in allowed
+    assert waste(weights, found) == min(waste(weights, classes) for classes in allowed)
+
+
+@seeded
+@given(starts(1 << 17), weights_up_to(1 << 17))
+def test_as_many_classes_as_the_start_never_waste_more(start, weights):
+    limits = limits_of(start)
+    found = fill_gaps(optimal_classes(weights, len(start), limits), len(start))
+    assert len(found) == len(start)
+    assert within(limits, found)
+    assert waste(weights, found) <= waste(weights, start)
+
+
+@pytest.fixture(scope="module")
+def tuned_for_three_sizes():
+    start = Config().heap.size_classes
+    found = optimal_classes({272: 900, 1040: 90, 4368: 9}, len(start), limits_of(start))
+    return fill_gaps(found, len(start))
+
+
+def test_sizes_that_dominate_get_classes_of_their_own(tuned_for_three_sizes):
+    assert {272, 1040, 4368} <= set(tuned_for_three_sizes)
+
+
+def test_a_size_the_profile_never_saw_wastes_at_most_a_third_of_its_slot(tuned_for_three_sizes):
+    classes = tuned_for_three_sizes
+    for need in range(16, classes[-1] + 1, 16):
+        slot = classes[bisect_left(classes, need)]
+        assert 3 * (slot - need) <= slot
+
+
+@pytest.mark.parametrize("alignment", [32, 64, 256, 4096])
+def test_an_aligned_request_finds_a_class_within_twice_its_size(tuned_for_three_sizes, alignment):
+    fitting = [size for size in tuned_for_three_sizes if size % alignment == 0]
+    for need in range(alignment, tuned_for_three_sizes[-1] + 1, alignment):
+        assert fitting[bisect_left(fitting, need)] < 2 * need
