@@ -9,6 +9,10 @@ extern "C" {
 [[gnu::weak]] void _IO_list_lock();
 [[gnu::weak]] void _IO_list_unlock();
 [[gnu::weak]] void _IO_list_resetlock();
+
+// glibc's pthread_atfork names the calling library, whose handlers are dropped when its destructors
+// run. Those of other libraries run later, and may fork.
+[[gnu::weak]] int __register_atfork(void (*)(), void (*)(), void (*)(), void* library);
 }
 
 namespace temper {
@@ -44,7 +48,11 @@ void after_fork_in_child() {
 [[gnu::constructor(101)]] void start() {
   heap.prepare();
   Linux::call_at_thread_exit([](void* /*unused*/) { heap.thread_exits(this_thread); });
-  pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
+  if (__register_atfork != nullptr) {
+    __register_atfork(before_fork, after_fork_in_parent, after_fork_in_child, nullptr);
+  } else {
+    pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
+  }
 }
 
 }  // namespace

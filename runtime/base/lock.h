@@ -22,6 +22,8 @@ class TEMPER_LOCKING(capability("mutex")) Mutex {
     }
   }
 
+  [[nodiscard]] bool held() const { return word_.template load<kRelaxed>() != kFree; }
+
  private:
   friend struct temper::Inspector;
   static constexpr uint32_t kFree = 0, kHeld = 1, kWaitedFor = 2;

@@ -14,10 +14,11 @@ struct Seed {
 
 class RandomStream {
  public:
+  // A stream that was ready stays so: a signal handler may fork between ready() and a draw.
   void seed(const Seed& seed) {
     key_ = seed;
     blocks_made_ = 0;
-    left_ = 0;
+    if (left_ != 0) refill();
   }
 
   // Hot paths ask this and leave the refill to a slow path, so that they make no call.

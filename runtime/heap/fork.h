@@ -12,6 +12,10 @@ class Fork {
   // The child must not share the parent's first seed, so the heap starts here at the latest.
   // Other fork handlers may allocate, and must not open an arena, so the thread gets its own now.
   TEMPER_RARE void lock(Root<Plan, Os>& root, Thread<Plan, Os>& thread) {
+    if (Os::single_threaded() && holds_a_lock(root)) {
+      interrupted_ = true;
+      return;
+    }
     State<Plan, Os>* state = root.state();
     if (state != nullptr) state->small.enrol(thread);
     const Seed seed = state != nullptr ? state->resources().split_seed() : Seed{};
@@ -25,6 +29,10 @@ class Fork {
   }
 
   TEMPER_RARE void unlock(Root<Plan, Os>& root, Thread<Plan, Os>& thread, bool in_child) {
+    if (interrupted_) {
+      interrupted_ = false;
+      return;
+    }
     if (!locked_) return root.mutex().release();
     State<Plan, Os>& state = *root.started_state();
     const Seed seed = state.child_seed;
@@ -38,6 +46,18 @@ class Fork {
   }
 
  private:
+  // Only a signal handler that interrupted the heap finds a lock held in a process of one thread.
+  // Waiting would never end, so the heap is left alone, and that child keeps its parent's streams.
+  static bool holds_a_lock(Root<Plan, Os>& root) {
+    bool held = root.mutex().held();
+    if (State<Plan, Os>* state = root.started_state()) {
+      held = held || state->small.registry_mutex().held();
+      state->each_mutex([&](const Mutex<Os>& mutex) { held = held || mutex.held(); });
+    }
+    return held;
+  }
+
+  bool interrupted_ = false;
   bool locked_ = false;  // whether there was a state to lock; the root's lock guards this
 };
 

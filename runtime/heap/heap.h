@@ -153,6 +153,8 @@ class Heap {
     if (Sizes<Plan>::class_of(size) == c.index) return checks().resize(c, old, size);
     void* block = allocate(thread, size, Kind::kMalloc);
     if (block == nullptr) [[unlikely]] {
+      // Programs count on it that shrinking never fails.
+      if (Sizes<Plan>::class_of(size) < c.index) return checks().resize(c, old, size);
       checks().revive(c, old);
       return nullptr;
     }
@@ -172,9 +174,13 @@ class Heap {
       root_.started_state()->settle();
       return resized.block;
     }
-    void* block = stays_large ? Large::allocate(size, Kind::kMalloc, thread, root_, 1, true)
+    const Fit fit = size > resized.usable ? Fit::kGrowing : Fit::kRoomy;
+    void* block = stays_large ? Large::allocate(size, Kind::kMalloc, thread, root_, 1, true, fit)
                               : allocate(thread, size, Kind::kMalloc);
-    if (block == nullptr) return nullptr;
+    if (block == nullptr) {
+      // With no slot to be had, it can still keep a page of its own.
+      return stays_large ? nullptr : Large::resize(old, size, true, thread, root_, {}).block;
+    }
     const size_t bytes = min(size, resized.usable);
     stays_large ? copy_sparse(block, old, bytes) : void(__builtin_memcpy(block, old, bytes));
     Large::release(old, {}, root_, {});

@@ -23,16 +23,16 @@ struct LargePaths {
   static constexpr size_t kMost = LargeSizes<Plan>::kMost;
 
   TEMPER_SLOW static void* allocate(size_t size, Kind kind, OneThread& thread, OneRoot& root,
-                                    size_t alignment, bool zeroed) {
+                                    size_t alignment, bool zeroed, Fit first = Fit::kRoomy) {
     OneState* state = size <= kMost && alignment <= kMost ? root.state() : nullptr;
     if (state == nullptr) return out_of_memory<Os>();
     const auto attempt = [&](Fit fit) {
       return state->large.with_lock(
           [&](Large& large) { return large.allocate(size, alignment, kind, fit); });
     };
-    auto made = attempt(Fit::kRoomy);
-    if (made.address == 0 && state->reclaim(thread, size)) {
-      made = attempt(Fit::kRoomy);
+    auto made = attempt(first);
+    if (made.address == 0 && state->reclaim(thread, size + excess(alignment, Plan::page_size))) {
+      made = attempt(first);
       if (made.address == 0) made = attempt(Fit::kTight);
     }
     if (made.address == 0) return out_of_memory<Os>();

@@ -10,8 +10,8 @@
 
 namespace temper {
 
-// At a limit, a block gets the least guards and no headroom.
-enum class Fit : uint8_t { kRoomy, kTight };
+// A block that realloc had to move gets headroom. At a limit, a block gets the least guards.
+enum class Fit : uint8_t { kRoomy, kGrowing, kTight };
 
 template <class Plan, class Os>
 class LargeHeap {
@@ -120,6 +120,7 @@ class LargeHeap {
   void unlearn() { stash_.unlearn(); }
 
   void drop_quarantine() {
+    proven_room_ = 0;
     for (size_t left = registry_.held(); left > 0; left--) unmap(registry_.let_go(0));
   }
 
@@ -135,10 +136,12 @@ class LargeHeap {
   using Sizes = LargeSizes<Plan>;
   static constexpr bool kStashes = Retention<Plan>::kOn;
   static constexpr size_t kMostHeld = Plan::large_quarantine_length + Plan::large_quarantine_random;
+  static constexpr size_t kLeastRoom = size_t{8} << 20;
 
   Shape shape_for(size_t size, Fit fit) {
     const size_t bytes = Sizes::body_bytes(size, page_);
-    return {guard_for(bytes, fit), bytes, 0, guard_for(bytes, fit)};
+    const size_t headroom = fit == Fit::kGrowing ? Sizes::headroom(bytes, page_) : 0;
+    return {guard_for(bytes, fit), bytes, headroom, guard_for(bytes, fit)};
   }
 
   size_t guard_for(size_t bytes, Fit fit) {
@@ -175,8 +178,7 @@ class LargeHeap {
 
   uintptr_t move(LargeBlock& block, size_t size, Fit fit) {
     if (!registry_.reserve(*resources_)) return 0;
-    Shape shape = shape_for(size, fit);
-    if (fit == Fit::kRoomy) shape.headroom = Sizes::headroom(shape.bytes, page_);
+    const Shape shape = shape_for(size, fit == Fit::kRoomy ? Fit::kGrowing : fit);
     Span span{};
     if (!spans().remap(span, block.body(), shape)) return 0;
     const Kind kind = block.kind;
@@ -217,12 +219,25 @@ class LargeHeap {
       if (block.all().bytes > Plan::large_quarantine_bytes) spans().cut_to_head(block, page_);
       registry_.hold(block);
     }
-    while (registry_.held() > kMostHeld || registry_.held_bytes() > Plan::large_quarantine_bytes) {
+    const size_t most_bytes = quarantine_room();
+    while (registry_.held() > kMostHeld || registry_.held_bytes() > most_bytes) {
       // Any of the oldest may go, but never the newest while another is there.
       const size_t older = max<size_t>(registry_.held() - 1, 1);
       const size_t choices = min(Plan::large_quarantine_random + 1, older);
       if (!unmap(registry_.let_go(random_below(random_, choices)))) break;
     }
+  }
+
+  // Under a limit on address space, the program's own mappings and thread stacks need room too, and
+  // cannot ask for it. So the quarantine doubles only where it would leave as much again.
+  size_t quarantine_room() {
+    const size_t held = min(registry_.held_bytes(), Plan::large_quarantine_bytes);
+    if (held > max(proven_room_, kLeastRoom)) {
+      const size_t bytes = round_up(2 * held, page_);
+      const Range probe = {Os::map(bytes, Access::kNone), bytes};
+      if (probe.start != 0 && Os::unmap(probe)) proven_room_ = bytes;
+    }
+    return min(max(proven_room_, kLeastRoom), Plan::large_quarantine_bytes);
   }
 
   // A block that cannot be unmapped yet waits at the back of the quarantine.
@@ -251,6 +266,7 @@ class LargeHeap {
   size_t page_ = 0;
   size_t blocks_ = 0;
   size_t bytes_ = 0;
+  size_t proven_room_ = 0;  // for the quarantine
   Registry<Plan, Os> registry_;
   Stash<Plan> stash_;
   typename Os::Random random_;

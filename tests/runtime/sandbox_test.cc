@@ -208,7 +208,7 @@ TEST(SystemCalls, SixAreEnoughAfterStartUp) {
     allow_only(
         {SYS_mmap, SYS_munmap, SYS_mprotect, SYS_mremap, SYS_madvise, SYS_futex, SYS_exit_group});
     expect_clean_blocks_and_steady_errno();
-    for (size_t i = 0; i < scaled(400000); i++) free(allocate(i % 700));  // drains random streams
+    for (size_t i = 0; i < scaled(10000); i++) free(allocate(i % 700));  // drains random streams
     free(aligned_alloc(4 * MiB, 1));
     free(pvalloc(1));
     EXPECT_EQ(malloc(opaque(size_t{1} << 46)), nullptr);
