@@ -165,7 +165,10 @@ class Heap {
 
   TEMPER_SLOW void* reallocate_large(OneThread& thread, void* old, size_t size, Misuse otherwise) {
     const bool stays_large = size > Sizes<Plan>::kMostSmall;
-    const auto resized = Large::resize(old, size, stays_large, thread, root_, otherwise);
+    auto resized = Large::resize(old, size, stays_large, thread, root_, otherwise);
+    if (!resized.misuse && resized.block == nullptr) {
+      resized.misuse = Large::seize(old, root_, resized.usable);
+    }
     if (resized.misuse) {
       react_to_use(resized.misuse);
       return out_of_memory<Os>();
@@ -178,12 +181,13 @@ class Heap {
     void* block = stays_large ? Large::allocate(size, Kind::kMalloc, thread, root_, 1, true, fit)
                               : allocate(thread, size, Kind::kMalloc);
     if (block == nullptr) {
+      Large::revive(old, root_);
       // With no slot to be had, it can still keep a page of its own.
       return stays_large ? nullptr : Large::resize(old, size, true, thread, root_, {}).block;
     }
     const size_t bytes = min(size, resized.usable);
     stays_large ? copy_sparse(block, old, bytes) : void(__builtin_memcpy(block, old, bytes));
-    Large::release(old, {}, root_, {});
+    Large::release(old, {}, root_, {}, true);
     return block;
   }
 

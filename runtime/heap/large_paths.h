@@ -41,10 +41,12 @@ struct LargePaths {
     return as_pointer(made.address);
   }
 
-  TEMPER_SLOW static void release(void* pointer, Claim claim, OneRoot& root, Misuse otherwise) {
+  TEMPER_SLOW static void release(void* pointer, Claim claim, OneRoot& root, Misuse otherwise,
+                                  bool seized = false) {
     if (pointer == nullptr) return;
     Range pages{};
     const Misuse misuse = with_block(pointer, root, otherwise, [&](Large& large) {
+      if (seized) large.revive(as_address(pointer));
       LargeBlock* block = nullptr;
       const Misuse found = large.check(as_address(pointer), claim, block);
       if (!found) pages = large.release(*block);
@@ -99,6 +101,22 @@ struct LargePaths {
       if (!attempt(Fit::kRoomy)) attempt(Fit::kTight);
     }
     return result;
+  }
+
+  // Keeps other threads from freeing or resizing a block while it is copied.
+  static Misuse seize(void* pointer, OneRoot& root, size_t& usable) {
+    return with_block(pointer, root, {}, [&](Large& large) {
+      LargeBlock* block = nullptr;
+      const Misuse found = large.find(as_address(pointer), block);
+      if (found) return found;
+      block->seized = true;
+      usable = Large::usable(*block);
+      return found;
+    });
+  }
+
+  static void revive(void* pointer, OneRoot& root) {
+    root.started_state()->large.with_lock([&](Large& large) { large.revive(as_address(pointer)); });
   }
 
   // Zeroes exactly `bytes`, and writes to no page that is zero already.

@@ -48,8 +48,12 @@ class LargeHeap {
     block = registry_.around(address);
     if (block == nullptr) return {Mistake::kInvalidFree, Misuse::kForeign, address};
     if (block->key != address) return {Mistake::kInvalidFree, Misuse::kLarge, address};
-    return {block->freed ? Mistake::kDoubleFree : Mistake::kNone, Misuse::kLarge, address};
+    const bool live = !block->freed && !block->seized;
+    return {live ? Mistake::kNone : Mistake::kDoubleFree, Misuse::kLarge, address};
   }
+
+  // Requires the address of a seized block.
+  void revive(uintptr_t address) { registry_.around(address)->seized = false; }
 
   // The same, and checks the claim and the canary.
   Misuse check(uintptr_t address, Claim claim, LargeBlock*& block) const {

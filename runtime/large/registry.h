@@ -15,6 +15,7 @@ struct LargeBlock : Span {
   size_t size;  // as requested
   Kind kind;
   bool freed;
+  bool seized;  // by a realloc that copies it outside the lock; to other calls it is freed
   uint8_t height;
   LargeBlock* left;
   LargeBlock* right;  // also links spare nodes
@@ -38,7 +39,7 @@ class Registry {
   LargeBlock& add(const Span& span, size_t size, Kind kind) {
     LargeBlock& block = *spare_;
     spare_ = block.right;
-    block = {span, size, kind, false, 0, nullptr, nullptr, {}};
+    block = {span, size, kind, false, false, 0, nullptr, nullptr, {}};
     tree_.insert(&block);
     return block;
   }

@@ -96,16 +96,20 @@ class Spans {
     const uintptr_t body_end = span.key + bytes;
     const bool cut = bytes < (span.limit - span.key) / 2 && body_end + rear < span.end;
     const uintptr_t sealed_end = cut ? min(body_end + rear, span.body().end()) : span.body().end();
-    if (sealed_end > body_end && !pages_.extend(between(body_end, sealed_end), span.rear)) {
-      return false;
-    }
+    Extended sealed = Extended::kYes;
+    if (sealed_end > body_end) sealed = pages_.extend(between(body_end, sealed_end), span.rear);
+    if (sealed == Extended::kNo) return false;
     if (cut && Os::unmap(between(body_end + rear, span.end))) {
       span.limit = body_end;
       span.end = body_end + rear;
     } else if (sealed_end < span.body().end()) {
       const Range rest = between(sealed_end, span.body().end());
-      if (!pages_.extend(rest, span.rear)) Os::wipe(rest);
+      const Extended also = pages_.extend(rest, span.rear);
+      if (also == Extended::kNo) Os::wipe(rest);
+      if (also != Extended::kYes) sealed = also;
     }
+    // A block may grow only into pages that are zero, with a guard after them.
+    if (sealed != Extended::kYes) span.limit = body_end;
     span.bytes = bytes;
     return true;
   }

@@ -18,6 +18,9 @@ struct Seal {
   explicit operator bool() const { return means != kOpen; }
 };
 
+// kUnwiped pages trap, but have kept their contents, so they must not be opened again.
+enum class Extended : uint8_t { kNo, kYes, kUnwiped };
+
 template <class Plan, class Os>
 class Pages {
  public:
@@ -66,20 +69,22 @@ class Pages {
     if (known == kReal) return true;
     const bool real = Os::traps(range);
     // Were they real after all, markers left under protection would trap once it is lifted.
-    if (!real) Os::unmark(range);
+    // qemu-user refuses nothing, so markers that cannot be removed count as real.
+    if (!real && !Os::unmark(range)) return true;
     markers_.template store<kRelaxed>(real ? kReal : kAbsent);
     return real;
   }
 
   // Seals a range that adjoins `seal`, by the same means and so at no cost.
-  bool extend(Range range, Seal seal) {
-    if (seal.means == Seal::kMarker) return Os::mark(range);
-    if (!seal) return discard(range, Access::kData);
-    if (!Os::protect(range, Access::kNone)) return false;
-    if (discard(range, Access::kNone)) return true;
+  Extended extend(Range range, Seal seal) {
+    if (seal.means != Seal::kProtection) {
+      const bool done = seal ? Os::mark(range) : discard(range, Access::kData);
+      return done ? Extended::kYes : Extended::kNo;
+    }
+    if (!Os::protect(range, Access::kNone)) return Extended::kNo;
+    if (discard(range, Access::kNone)) return Extended::kYes;
     // Failure must leave the contents whole, so they go last.
-    Os::protect(range, Access::kData);
-    return false;
+    return Os::protect(range, Access::kData) ? Extended::kNo : Extended::kUnwiped;
   }
 
   // Opens all or part of a sealed range. Its pages are zero.

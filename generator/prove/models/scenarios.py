@@ -1,0 +1,191 @@
+"""What is searched, and within which bounds. Several small searches close where one would not."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .plans import Scale
+
+SLABS = Scale(classes=(32, 80), segment=512, cached=0)
+CACHES = Scale(classes=(32,), segment=256)
+ARENAS = Scale(classes=(32,), segment=256, arenas=2, retained=0, warm_up_calls=0)
+CLASSES = Scale(classes=(32, 128), segment=512, segments=8, arenas=2)
+
+MOST_STATES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Search:
+    """Every state that these calls can reach. Trim and all misuse are always among them."""
+
+    name: str
+    claim: str
+    scale: Scale
+    sizes: tuple[int, ...]
+    live: int  # the most blocks that the program holds at once
+    threads: int = 1  # they take turns
+    frees: bool = True
+    reallocs: bool = False
+    alignment: int = 0  # also asks for this alignment
+    exits: bool = False  # threads exit and start, and the process forks
+    scribbles: bool = False  # the program writes to freed slots, one at a time
+    failures: bool = False  # once in each operation: a call, all like it, or all calls from there
+    markers: int = 0  # sim::Markers
+    widest_draw: int = 2  # a random draw from up to this many takes every value; a wider one, 0
+    warm_up: tuple[int, ...] = ()  # sizes that are allocated and freed before the search
+    pages: int = 128
+
+
+SEARCHES = (
+    Search(
+        "slabs",
+        "lists, bitmaps, guards and quarantine order hold in every state",
+        SLABS,
+        sizes=(20,),
+        live=4,
+        warm_up=(20,),
+    ),
+    Search(
+        "caches",
+        "a slot is live, free or in one cache, through thread exit and fork",
+        CACHES,
+        sizes=(20,),
+        live=1,
+        exits=True,
+        warm_up=(20,),
+    ),
+    Search(
+        "arenas",
+        "a slot that another thread frees goes back to its own arena",
+        ARENAS,
+        sizes=(20,),
+        live=1,
+        threads=2,
+        widest_draw=1,
+        warm_up=(20, 20),
+    ),
+    Search(
+        "dirty-slots",
+        "a slot that was written after its free is never handed out",
+        CACHES,
+        sizes=(20,),
+        live=2,
+        scribbles=True,
+        warm_up=(20,),
+    ),
+    Search(
+        "wide-slots",
+        "the same holds of slots that span pages, with no guard markers in the kernel",
+        SLABS,
+        sizes=(70,),
+        live=2,
+        scribbles=True,
+        markers=1,
+        warm_up=(70,),
+    ),
+    Search(
+        "realloc",
+        "realloc keeps a block's contents within and across classes",
+        SLABS,
+        sizes=(0, 20, 70, 100),
+        live=1,
+        reallocs=True,
+        widest_draw=1,
+        warm_up=(20, 70, 100),
+    ),
+    Search(
+        "large",
+        "large blocks keep their guards, their alignment and their quarantine order",
+        ARENAS,
+        sizes=(100,),
+        live=2,
+        alignment=128,
+    ),
+    Search(
+        "large-realloc",
+        "large blocks stay whole and zeroed as their pages are moved and reused",
+        SLABS,
+        sizes=(100, 380),
+        live=1,
+        reallocs=True,
+    ),
+    Search(
+        "slab-failures",
+        "slabs stay whole, and nothing leaks, whichever system calls fail",
+        CACHES,
+        sizes=(20,),
+        live=2,
+        failures=True,
+        warm_up=(20,),
+    ),
+    Search(
+        "large-failures",
+        "large blocks stay whole, and nothing leaks, whichever system calls fail",
+        ARENAS,
+        sizes=(60, 150),
+        live=1,
+        reallocs=True,
+        failures=True,
+        widest_draw=1,
+        warm_up=(60,),
+    ),
+    Search(
+        "start",
+        "the first call leaves a whole heap or none, whichever system calls fail",
+        ARENAS,
+        sizes=(20,),
+        live=1,
+        failures=True,
+        widest_draw=1,
+        frees=False,
+    ),
+)
+
+
+@dataclass(frozen=True)
+class Race:
+    """Scenes of proofs/interleave/scenes.cc."""
+
+    name: str
+    claim: str
+    scenes: tuple[str, ...]
+    threads: int = 2
+    preemptions: int = 1
+    surprises: int = 1  # loads that miss the newest store, and waits that end for no reason
+
+
+RACES = (
+    Race(
+        "lock",
+        "the lock excludes, orders memory, and wakes every waiter",
+        ("three-lockers",),
+        threads=3,
+        preemptions=3,
+        surprises=2,
+    ),
+    Race(
+        "frees",
+        "of two racing frees or reallocs of a block, exactly one succeeds",
+        (
+            *("small-free-free", "large-free-free", "small-realloc-free"),
+            *("large-realloc-free", "large-to-small-realloc-free"),
+        ),
+    ),
+    Race(
+        "hand-over",
+        "blocks pass between threads with no race, and none is given twice",
+        ("swap-blocks", "share-an-arena", "share-a-cache", "large-blocks"),
+    ),
+    Race(
+        "first-call",
+        "racing first calls start one heap",
+        ("first-calls", "first-call-stray-free"),
+    ),
+    Race(
+        "exit",
+        "thread exit and fork neither race nor deadlock, and lose no slot",
+        ("exit-start", "exit-statistics", "fork-start"),
+    ),
+)
+
+TREE_NODES = 20

@@ -1,0 +1,96 @@
+#include "spec/specification.h"
+
+#include "sim/observer.h"
+#include "spec/large.h"
+#include "spec/slabs.h"
+
+namespace temper::spec {
+namespace {
+
+auto& root() { return Inspector::root(sim::process().heap); }
+
+// The budget is charged for what the records say, and for the guards of metadata, which have none.
+void check_budget(Ledger& ledger, HeapState& state) {
+  constexpr size_t kMostForAPool = 3, kMostForAnOperation = 8;
+  const auto& pages = state.resources().pages;
+  require(pages.spent() >= ledger.mappings &&
+              pages.spent() - ledger.mappings <= kMostForAPool * ledger.pools() &&
+              (pages.spent() - ledger.mappings) % kMostForAPool == 0,
+          "the budget of mappings is charged for exactly those that exist");
+  ledger.summary.guards_thinned = pages.thinned();
+  ledger.summary.out_of_mappings = !pages.can_afford(kMostForAnOperation);
+}
+
+void check_started(Ledger& ledger, HeapState& state) {
+  ledger.own_metadata({as_address(&state), sizeof state});
+  if (const Range spare = Inspector::pool_spare(state.resources()); spare.bytes != 0) {
+    ledger.own_metadata(spare);
+    require(sim::holds_zeros(spare), "metadata that is yet to be used is zero");
+  }
+  SlabCheck(ledger, state).run();
+  check_large(ledger, state);
+  check_budget(ledger, state);
+  if (Plan::freeze_tables && machine.is_writable({as_address(&Inspector::fixed(root())), 1})) {
+    ledger.summary.missing_seals++;
+  }
+  const Statistics statistics = subject::statistics();
+  require(statistics.small_blocks + statistics.large_blocks == ledger.blocks,
+          "the statistics count the live blocks");
+}
+
+}  // namespace
+
+Summary check_state() {
+  const sim::Observe off(nullptr);
+  require_locks(false);
+  sim::program().require_contents();
+  Ledger ledger;
+  ledger.own(sim::process_range());
+  if (HeapState* state = root().started_state()) check_started(ledger, *state);
+  require(ledger.blocks == sim::program().live().size(), "each of the program's blocks is live");
+  ledger.close();
+  return std::move(ledger.summary);
+}
+
+void require_locks(bool held) {
+  const sim::Observe off(nullptr);
+  const auto check = [&](const auto& mutex) {
+    require((Inspector::lock_word(mutex).template load<kRelaxed>() != 0) == held,
+            held ? "fork holds every lock" : "no lock is held outside the heap, or at a report");
+  };
+  check(root().mutex());
+  HeapState* state = root().started_state();
+  if (state == nullptr) return;
+  check(Inspector::registry(state->small).mutex());
+  const size_t arenas = state->small.arenas.open_count();
+  for (size_t i = 0; i < arenas; i++) check(Inspector::shared(state->small)[i].cache.mutex());
+  for (size_t i = 0; i < arenas * Plan::class_count; i++) {
+    check(Inspector::classes(state->small.arenas)[i].slabs.mutex());
+  }
+  check(state->small.ground.segments.mutex());
+  check(state->large.mutex());
+  check(state->resources().mutex());
+}
+
+void erase_dead_data() {
+  const sim::Observe off(nullptr);
+  HeapState* state = root().started_state();
+  if (state == nullptr) return;
+  Inspector::thinned(state->resources().pages).store<kRelaxed>(0);  // a statistic, with no bound
+
+  auto& large = Inspector::data(state->large);
+  for (size_t i = Inspector::stash_count(large); i < Plan::stash_length; i++) {
+    Inspector::stash(large)[i] = {};
+  }
+  auto& registry = cache_registry(*state);
+  for (const auto* list : {&Inspector::active_caches(registry), &Inspector::spare(registry)}) {
+    for (const OneCache* cache = list->front(); cache != nullptr; cache = cache->links.next) {
+      for (const ClassPlan& c : Plan::classes) {
+        for (size_t i = cache->count(c); i < outbox_start(*cache, c); i++)
+          entries_of(*cache, c)[i] = {};
+      }
+    }
+  }
+}
+
+}  // namespace temper::spec
