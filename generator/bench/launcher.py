@@ -106,7 +106,7 @@ class Launcher:
                     stdin=subprocess.DEVNULL,
                     stdout=stdout,
                     stderr=stderr,
-                    start_new_session=True,
+                    process_group=0,
                 )
             try:
                 yield Job(process, folder, self.timeout)

@@ -120,14 +120,17 @@ def _cell_text(cell: Cell, unit: str) -> str:
     return value if low == high else f"{value} ({low}-{high})"
 
 
-def failures(table: Table) -> list[tuple[str, str, str]]:
-    """The row, the column and the reason of each failed cell."""
-    return [
-        (row.name, column.name, cell.failed)
-        for row in table.rows
-        for column, cell in zip(table.columns, row.cells, strict=True)
-        if isinstance(cell, Failure)
-    ]
+def failures(tables: Sequence[Table]) -> dict[tuple[str, str], list[str]]:
+    """The rows that failed, by column and reason."""
+    found: dict[tuple[str, str], list[str]] = {}
+    for table in tables:
+        for row in table.rows:
+            for column, cell in zip(table.columns, row.cells, strict=True):
+                if isinstance(cell, Failure):
+                    rows = found.setdefault((column.name, cell.failed), [])
+                    if row.name not in rows:
+                        rows.append(row.name)
+    return found
 
 
 def text(table: Table) -> str:

@@ -125,8 +125,8 @@ def run(options: argparse.Namespace) -> int:
         found = getattr(parts, name)(race)
         results.save(saved, race.subject, peers, name, race.runs, found)
         print("".join(f"\n{tables.text(table)}\n" for table in found), end="", flush=True)
-        for row, column, why in dict.fromkeys(f for table in found for f in tables.failures(table)):
-            print(f"{row}, {column}: {why}", file=sys.stderr)
+        for (column, why), rows in tables.failures(found).items():
+            print(f"{column}, on {', '.join(rows)}: {why}", file=sys.stderr)
             if name == "defences" or column not in (peer.name for peer in peers):
                 status = 1
     print(f"\nsaved in {saved}")

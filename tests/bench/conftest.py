@@ -1,0 +1,3 @@
+from tests.programs.fixtures import launcher, temper
+
+__all__ = ["launcher", "temper"]

@@ -1,0 +1,88 @@
+"""`bench` from the command line."""
+
+import json
+
+import pytest
+
+from generator.bench import defences
+from generator.config import Config
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("bench")
+
+
+@pytest.fixture
+def bench(cli, folder):
+    def run(*arguments):
+        return cli("bench", "--config", "default", "--build-dir", folder, "--runs", "1", *arguments)
+
+    return run
+
+
+def saved_tables(folder, part):
+    tables = json.loads((folder / "bench.json").read_text())["parts"][part]["tables"]
+    return {table["name"]: table for table in tables}
+
+
+def names(entries):
+    return [entry["name"] for entry in entries]
+
+
+def test_a_peer_is_measured_beside_glibc_and_saved(bench, folder, built):
+    done = bench("--peer", f"rival={built('light').shared}", "--only", "sqlite")
+    assert done.returncode == 0, done.stderr
+    assert "[1/3] workloads: sqlite" in done.stderr
+    for table in saved_tables(folder, "workloads").values():
+        assert names(table["columns"]) == ["glibc", "temper", "rival"]
+        assert names(table["rows"]) == ["sqlite", "geomean"]
+        assert table["title"] in done.stdout
+        assert f"{table['rows'][0]['cells'][2]['value']:.2f}" in done.stdout
+
+
+def test_a_peer_that_the_loader_would_skip_is_refused(bench, tmp_path):
+    (tmp_path / "text.so").write_text("not a library")
+    done = bench("--peer", f"text={tmp_path / 'text.so'}")
+    assert done.returncode == 2
+    assert "gives programs no malloc" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--peer", "lib.so"], "write it as NAME=LIB.so"),
+        (["--peer", "a=/missing.so"], "there is no file /missing.so"),
+        (["--peer", "glibc=/missing.so"], "measured already"),
+        (["--only", "pyton"], "did you mean python?"),
+        (["--runs", "0"], "use 1 or more"),
+    ],
+)
+def test_bad_arguments_are_explained(bench, arguments, message):
+    done = bench(*arguments)
+    assert done.returncode == 2
+    assert message in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("part", "table", "rows"),
+    [
+        ("startup", "memory", ["trivial program"]),
+        ("kernel", "faults", ["sqlite"]),
+        *(
+            pytest.param(*case, marks=pytest.mark.full)
+            for case in [
+                ("flatness", "time", ["10x the blocks", "10x the threads", "10x the heap"]),
+                ("threads", "time", ["1", "2", "8", "64"]),
+                ("instructions", "threaded", ["16", "64", "256", "1KiB", "4KiB", "32KiB"]),
+                ("defences", "price", ["nothing", *defences.variants(Config())]),
+            ]
+        ),
+    ],
+)
+def test_a_part_gives_a_figure_in_every_cell(bench, folder, part, table, rows):
+    done = bench(f"--{part}", "--only", "sqlite")
+    assert done.returncode == 0, done.stderr
+    found = saved_tables(folder, part)[table]["rows"]
+    assert names(found) == rows
+    assert all(cell["value"] > 0 for row in found for cell in row["cells"])
