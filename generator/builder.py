@@ -98,7 +98,7 @@ def units(config: Config, extra_sources: Sequence[Path] = ()) -> list[Unit]:
         Unit(
             source=source,
             object=f"objects/{source.parent.name}_{source.stem}.o",
-            flags=("-fexceptions",) if source.stem.endswith("_static") else (),
+            flags=("-fexceptions",) if source.stem.startswith("operators_") else (),
             in_shared=not source.stem.endswith("_static"),
             in_static=not source.stem.endswith("_shared"),
         )

@@ -14,6 +14,12 @@
 [[gnu::weak, gnu::visibility("default")]] void linked_throw_bad_alloc() asm(
     "_ZSt17__throw_bad_allocv");
 
+// What the compiler calls to catch an exception. Its own references must be weak too.
+asm(".weak __gxx_personality_v0\n.weak __cxa_begin_catch\n.weak __cxa_end_catch");
+[[gnu::weak, gnu::visibility("default")]] void linked_personality() asm("__gxx_personality_v0");
+[[gnu::weak, gnu::visibility("default")]] void linked_begin_catch() asm("__cxa_begin_catch");
+[[gnu::weak, gnu::visibility("default")]] void linked_end_catch() asm("__cxa_end_catch");
+
 namespace temper {
 namespace {
 
@@ -28,6 +34,29 @@ Function* find(const char* symbol) {
     if (found != nullptr) return reinterpret_cast<Function*>(found);
   }
   return reinterpret_cast<Function*>(dlsym(RTLD_NEXT, symbol));
+}
+
+bool can_catch() {
+  return linked_personality != nullptr && linked_begin_catch != nullptr &&
+         linked_end_catch != nullptr;
+}
+
+// Where only a plugin has a C++ library, that library's own nothrow form does the catching.
+template <class... Alignment>
+void* try_new(const char* nothrow_form, bool array, size_t size, Alignment... alignment) {
+  using Form = void*(size_t, Alignment..., const std::nothrow_t&);
+  const auto create = [&] {
+    return array ? operator new[](size, alignment...) : operator new(size, alignment...);
+  };
+  if (!can_catch()) {
+    Form* form = find<Form>(nothrow_form);
+    return form != nullptr ? form(size, alignment..., std::nothrow_t()) : create();
+  }
+  try {
+    return create();
+  } catch (...) {
+    return nullptr;
+  }
 }
 
 }  // namespace
@@ -47,20 +76,14 @@ void throw_bad_alloc() {
   abort();
 }
 
-// Catching needs the C++ library too. Its own nothrow forms do just what is wanted.
 void* new_or_null(size_t size, bool array) {
-  using Form = void*(size_t, const std::nothrow_t&);
-  Form* form = find<Form>(array ? "_ZnamRKSt9nothrow_t" : "_ZnwmRKSt9nothrow_t");
-  if (form != nullptr) return form(size, std::nothrow_t());
-  return array ? operator new[](size) : operator new(size);
+  return try_new(array ? "_ZnamRKSt9nothrow_t" : "_ZnwmRKSt9nothrow_t", array, size);
 }
 
 void* new_or_null(size_t size, std::align_val_t alignment, bool array) {
-  using Form = void*(size_t, std::align_val_t, const std::nothrow_t&);
-  Form* form = find<Form>(array ? "_ZnamSt11align_val_tRKSt9nothrow_t"
-                                : "_ZnwmSt11align_val_tRKSt9nothrow_t");
-  if (form != nullptr) return form(size, alignment, std::nothrow_t());
-  return array ? operator new[](size, alignment) : operator new(size, alignment);
+  const char* form =
+      array ? "_ZnamSt11align_val_tRKSt9nothrow_t" : "_ZnwmSt11align_val_tRKSt9nothrow_t";
+  return try_new(form, array, size, alignment);
 }
 
 }  // namespace temper

@@ -1,4 +1,4 @@
-// In a static link the program's own C++ library is at hand. Only this file has exceptions on.
+// In a static link the program's own C++ library is at hand.
 #include "api/operators.h"
 
 namespace temper {

@@ -1,0 +1,99 @@
+// The wipe and the zero check at every length and offset, with each width of vector.
+#include "base/bytes.h"
+
+#include <gtest/gtest.h>
+#include <sys/mman.h>
+
+#include <algorithm>
+#include <array>
+
+#include "os/linux.h"
+
+namespace temper {
+namespace {
+
+struct Narrow {
+  using Vector = Vector16;
+  static bool any(const Vector& v) { return (v[0] | v[1]) != 0; }
+};
+
+struct Routines {
+  const char* name;
+  size_t least;
+  bool (*is_zero)(Range);
+  void (*wipe)(Range);
+};
+
+class Bytes : public testing::TestWithParam<Routines> {
+ protected:
+  static constexpr size_t kLongest = 1056, kMargin = 64;
+
+  void SetUp() override { Linux::choose_vectors(); }
+
+  // Fills the buffer, and passes on each range of it in turn.
+  template <class Check>
+  void each_range(char fill, Check check) {
+    for (size_t length = GetParam().least; length <= kLongest; length += 16) {
+      for (const size_t offset : {kMargin, kMargin + 16}) {
+        buffer.fill(fill);
+        check(&buffer[offset], Range{as_address(&buffer[offset]), length});
+      }
+    }
+  }
+
+  alignas(64) std::array<char, kLongest + 3 * kMargin> buffer{};
+};
+
+TEST_P(Bytes, TheCheckSeesEveryByteInsideAndNoneOutside) {
+  each_range(1, [](char* start, Range range) {
+    std::fill_n(start, range.bytes, 0);
+    ASSERT_TRUE(GetParam().is_zero(range)) << range.bytes;
+    for (size_t i = 0; i < range.bytes; i++) {
+      start[i] = static_cast<char>(1 << i % 7);
+      ASSERT_FALSE(GetParam().is_zero(range)) << i << " of " << range.bytes;
+      start[i] = 0;
+    }
+  });
+}
+
+TEST_P(Bytes, TheWipeClearsExactlyItsRange) {
+  each_range(1, [this](char* start, Range range) {
+    GetParam().wipe(range);
+    ASSERT_EQ(size_t(std::count(start, start + range.bytes, 0)), range.bytes);
+    ASSERT_EQ(size_t(std::count(buffer.begin(), buffer.end(), 0)), range.bytes);
+  });
+}
+
+TEST_P(Bytes, TheWipeMissesNoLoneByte) {
+  each_range(0, [](char* start, Range range) {
+    for (size_t i = 0; i < range.bytes; i++) {
+      start[i] = 1;
+      GetParam().wipe(range);
+      ASSERT_EQ(start[i], 0) << i << " of " << range.bytes;
+    }
+  });
+}
+
+INSTANTIATE_TEST_SUITE_P(
+    Width, Bytes,
+    testing::Values(Routines{"Inline", 0, [](Range range) { return is_zero_short(range); },
+                             [](Range range) { wipe_short(range); }},
+                    Routines{"Baseline", LongBytes<Narrow>::kStep,
+                             [](Range range) { return LongBytes<Narrow>::is_zero(range); },
+                             [](Range range) { LongBytes<Narrow>::wipe(range); }},
+                    Routines{"Widest", 0, Linux::is_zero, Linux::wipe}),
+    [](const auto& test) { return test.param.name; });
+
+TEST(Wipe, WritesToNoPageThatIsZeroAlready) {
+  const size_t page = Linux::page_size();
+  auto* pages =
+      static_cast<char*>(mmap(nullptr, 3 * page, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
+  ASSERT_EQ(mprotect(pages + page, page, PROT_READ | PROT_WRITE), 0);
+  pages[page] = pages[2 * page - 1] = 1;
+  Linux::wipe({as_address(pages), 3 * page});
+  EXPECT_EQ(size_t(std::count(pages, pages + 3 * page, 0)), 3 * page);
+  munmap(pages, 3 * page);
+}
+
+}  // namespace
+}  // namespace temper

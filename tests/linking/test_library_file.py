@@ -1,0 +1,67 @@
+"""What the built files export, need and protect."""
+
+import re
+
+import pytest
+
+C_FUNCTIONS = {
+    *("malloc", "calloc", "realloc", "reallocarray", "free", "free_sized", "free_aligned_sized"),
+    *("posix_memalign", "aligned_alloc", "memalign", "valloc", "pvalloc"),
+    *("malloc_usable_size", "malloc_object_size", "malloc_trim", "mallopt"),
+    *("mallinfo", "mallinfo2", "malloc_info", "malloc_stats"),
+    *("temper_version", "temper_config", "temper_stats"),
+}
+ALIGNMENTS = ("", "St11align_val_t")
+NOTHROW = "RKSt9nothrow_t"
+OPERATORS = {
+    *(f"_Zn{form}m{a}{tag}" for form in "wa" for a in ALIGNMENTS for tag in ("", NOTHROW)),
+    *(f"_Zd{form}Pv{a}{tag}" for form in "la" for a in ALIGNMENTS for tag in ("", NOTHROW)),
+    *(f"_Zd{form}Pvm{a}" for form in "la" for a in ALIGNMENTS),
+}
+
+
+@pytest.fixture
+def library(built, variant):
+    build = built(variant)
+    if build.config.symbol_prefix or build.config.target.libc != "glibc":
+        pytest.skip("these checks are for a library that replaces the malloc of glibc")
+    return build.shared
+
+
+def test_exactly_the_entry_points_are_exported(run, library):
+    symbols = run("nm", "--dynamic", "--defined-only", "--format=posix", library)
+    assert len(OPERATORS) == 20
+    assert {line.split()[0] for line in symbols.splitlines()} == C_FUNCTIONS | OPERATORS
+
+
+def test_the_archive_takes_no_other_name_from_a_program(run, default):
+    symbols = run("nm", "--extern-only", "--defined-only", "--format=posix", default.static)
+    names = {line.split()[0] for line in symbols.splitlines() if re.search(r" [TDBR] ", line)}
+    assert names >= {"malloc", "free"}
+    assert {name for name in names - C_FUNCTIONS - OPERATORS if "temper" not in name} == set()
+
+
+def test_only_the_c_library_is_needed(run, library):
+    needed = re.findall(r"\(NEEDED\).*\[(.*)\]", run("readelf", "--dynamic", library))
+    assert [name for name in needed if not name.startswith("ld-linux")] == ["libc.so.6"]
+
+
+def test_preloading_brings_no_other_library_into_a_c_program(run, default):
+    def libraries(*preload):
+        maps = run("cat", "/proc/self/maps", preload=preload)
+        return set(re.findall(r"/.*\.so[.\d]*$", maps, re.MULTILINE))
+
+    assert libraries(default.shared) == libraries() | {str(default.shared)}
+
+
+def test_relocations_are_read_only_and_no_memory_is_writable_code(run, library):
+    headers = run("readelf", "--wide", "--program-headers", "--dynamic", library)
+    assert "GNU_RELRO" in headers
+    assert "BIND_NOW" in headers
+    assert re.search(r"GNU_STACK.* RW ", headers)
+    assert "TEXTREL" not in headers
+    assert " RWE " not in headers
+
+
+def test_the_stack_is_protected(run, library):
+    assert "__stack_chk_fail" in run("nm", "--dynamic", "--undefined-only", library)
