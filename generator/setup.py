@@ -39,9 +39,16 @@ EVIDENCE = {
     "googletest": "/usr/src/googletest/googletest/src/gtest-all.cc",
     "libgtest-dev": "/usr/include/gtest/gtest.h",
     "libtoml11-dev": "/usr/include/toml.hpp",
+    "lua5.4": "lua5.4",
     "make": "make",
     "musl-tools": "musl-gcc",
     "pkg-config": "pkg-config",
+    "qemu-user": "qemu-aarch64",
+    "redis-server": "redis-server",
+    "redis-tools": "redis-benchmark",
+    "sqlite3": "sqlite3",
+    "strace": "strace",
+    "valgrind": "valgrind",
 }
 
 

@@ -9,7 +9,15 @@ from xml.etree import ElementTree
 
 from .. import paths, reader, setup
 from ..errors import UserError
+from ..kinds import host_arch
 from . import Subparsers, add_command
+
+# Each test asks for what it needs. Asking first for a whole run makes that one call to apt, or one
+# line for a user to run.
+_PACKAGES = """
+    binutils clang-19 cmake g++ git googletest libgtest-dev libtoml11-dev lua5.4 musl-tools
+    pkg-config qemu-user redis-server redis-tools sqlite3 strace valgrind
+"""
 
 
 def register(subparsers: Subparsers) -> None:
@@ -56,7 +64,10 @@ def run(options: argparse.Namespace) -> int:
     for name in options.config:
         reader.load(name)  # so that mistakes are reported once, not by each test
         configs.append(name if name in reader.preset_names() else os.path.abspath(name))
-    setup.require_python("test")
+    if not configs and not options.pytest:
+        cross = ["g++-aarch64-linux-gnu"] if host_arch() != "aarch64" else []
+        setup.require(*_PACKAGES.split(), *cross)
+    setup.require_python("test", "prove")
     folder = options.build_dir.absolute()
     report = folder / "tests.xml"
     report.unlink(missing_ok=True)

@@ -88,6 +88,26 @@ def test_a_program_runs_on_it(user):
     assert f"{user.folder}/build/libtemper.so" in maps
 
 
+def test_report_works_from_the_wheel(user):
+    user.temper("report", "--output", "report.html")
+    assert "<svg" in (user.folder / "report.html").read_text()
+
+
+@pytest.mark.full
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        (["check"], "guard"),
+        (["prove", "--only", "sizes.*"], "proved"),
+        (["tune", "--runs", "0", "--", "ls", "-lR", paths.RUNTIME], "tuned.toml"),
+        (["bench", "--only", "git", "--runs", "1"], "glibc"),
+    ],
+    ids=["check", "prove", "tune", "bench"],
+)
+def test_a_command_that_compiles_its_own_tools_works_from_the_wheel(user, arguments, said):
+    assert said in user.temper(*arguments)
+
+
 def test_ninja_regenerates_through_the_installed_package(user):
     config = user.folder / "other.toml"
     config.write_text("heap.arenas = 2")
