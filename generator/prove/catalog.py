@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ..config import Config
-from . import static
+from . import static, symbolic
 from .obligation import Obligation
 
 
 def obligations(config: Config) -> list[Obligation]:
-    return [*static.OBLIGATIONS]
+    return [*symbolic.obligations(config), *static.OBLIGATIONS]

@@ -1,0 +1,148 @@
+"""Memory as disjoint regions, each with arbitrary first contents and a log of guarded writes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from . import terms as t
+from .guards import Guard, given
+from .terms import FALSE, TRUE, Term
+
+WORD = 8
+
+
+def is_aligned(address: Term, alignment: int) -> Term:
+    bits = alignment.bit_length() - 1
+    if bits == 0:
+        return TRUE
+    parts, number = t.summands(address)
+    low = t.const(number, bits)
+    for part in parts:
+        low = t.add(low, t.extract(part, 0, bits))
+    return t.eq(low, t.const(0, bits))
+
+
+def within(offset: Term, size: Term, limit: Term) -> Term:
+    """Whether `size` bytes at `offset` end by `limit`, without wrapping."""
+    return t.all_of(t.ule(size, limit), t.ule(offset, t.sub(limit, size)))
+
+
+@dataclass(frozen=True)
+class Write:
+    guard: Guard
+    offset: Term
+    size: Term
+    alignment: int
+    bits: Term  # one byte, repeated, if `fill`
+    fill: bool = False
+
+
+@dataclass(eq=False)
+class Region:
+    """Offsets are from `base`, which is a multiple of WORD."""
+
+    name: str
+    base: Term
+    size: Term
+    initial: bytes | None = None  # None: arbitrary
+    constant: bool = False
+    declared: bool = False  # by the harness, as opposed to a stack slot or a global
+    writes: list[Write] = field(default_factory=list)
+    _tables: dict[tuple[int, int], list[tuple[int, int]]] = field(default_factory=dict)
+
+    def holds(self, address: Term, size: Term) -> Term:
+        return within(t.sub(address, self.base), size, self.size)
+
+    def read(self, offset: Term, size: int, alignment: int, guard: Guard, age: int) -> Term:
+        """The bytes that the first `age` writes left at `offset`."""
+        overlays, bits = [], None
+        for write in reversed(self.writes[:age]):
+            if _apart(write, offset, size) or (happened := given(write.guard, guard)) is FALSE:
+                continue
+            overlays.append((happened, write))
+            covers = within(t.sub(offset, write.offset), t.const(size), write.size)
+            if happened is TRUE and covers is TRUE:
+                bits = t.const(0, 8 * size)
+                break
+        bits = bits or self._first_contents(offset, size, alignment)
+        for happened, write in reversed(overlays):
+            bits = t.ite(happened, _overlay(bits, offset, alignment, write), bits)
+        return bits
+
+    def _first_contents(self, offset: Term, size: int, alignment: int) -> Term:
+        if self.initial is not None and offset.value is not None:
+            return t.const(int.from_bytes(self.initial[offset.value :][:size], "little"), 8 * size)
+        if self.initial is not None:
+            return _look_up(self._runs(self.initial, size, alignment), offset, 8 * size)
+        if offset.value is not None:
+            skew = t.const(offset.value % WORD)
+        else:
+            skew = t.const(0) if alignment >= WORD else t.binary("and", offset, t.const(WORD - 1))
+        start = t.sub(offset, skew) if skew.value is not None else t.binary("xor", offset, skew)
+        span = size + (WORD - alignment if skew.value is None else skew.value)
+        addresses = (t.add(start, t.const(at)) for at in range(0, span, WORD))
+        words = t.join(t.apply(self.base.serial, address) for address in addresses)
+        return t.extract(_shift("lshr", words, skew), 0, 8 * size)
+
+    def _runs(self, data: bytes, size: int, alignment: int) -> list[tuple[int, int]]:
+        if (size, alignment) not in self._tables:
+            runs = self._tables[size, alignment] = []
+            for at in range(0, max(1, len(data) - size + 1), alignment):
+                value = int.from_bytes(data[at : at + size], "little")
+                if not runs or runs[-1][1] != value:
+                    runs.append((at, value))
+        return self._tables[size, alignment]
+
+
+def _look_up(runs: Sequence[tuple[int, int]], offset: Term, width: int) -> Term:
+    if len(runs) == 1:
+        return t.const(runs[0][1], width)
+    half = len(runs) // 2
+    if (below := t.ult(offset, t.const(runs[half][0]))).value is not None:
+        return _look_up(runs[:half] if below is TRUE else runs[half:], offset, width)
+    return t.ite(below, _look_up(runs[:half], offset, width), _look_up(runs[half:], offset, width))
+
+
+def _shift(op: str, bits: Term, byte_count: Term) -> Term:
+    """Shifts by whole bytes, fewer than `bits` has."""
+    if op == "lshr" and byte_count.value is not None:
+        low = 8 * byte_count.value
+        return t.resize(t.extract(bits, low, bits.width - low), bits.width)
+    count = t.concat(t.extract(byte_count, 0, (bits.width // 8).bit_length()), t.const(0, 3))
+    return t.binary(op, bits, t.resize(count, bits.width))
+
+
+def _apart(write: Write, offset: Term, size: int) -> bool:
+    if write.size.value is None:
+        return False
+    if (distance := t.sub(offset, write.offset).value) is not None:
+        return not -size < t.signed(distance, 64) < write.size.value
+    below = offset.top + size <= t.least(write.offset)
+    return below or write.offset.top + write.size.value <= t.least(offset)
+
+
+def _overlay(old: Term, offset: Term, alignment: int, write: Write) -> Term:
+    """What a read of `old` at `offset` gives once `write` has happened."""
+    size, distance = old.width // 8, t.sub(offset, write.offset)
+    if write.fill or distance.value is not None:
+        pieces = []
+        for index, byte in enumerate(t.split(old, 8)):
+            at = t.add(distance, t.const(index))
+            if (hit := t.ult(at, write.size)) is not FALSE:
+                new = write.bits if write.fill else t.extract(write.bits, 8 * at.number, 8)
+                byte = t.ite(hit, new, byte)
+            pieces.append(byte)
+        return t.join(pieces)
+    written = write.size.number
+    if size == written <= min(alignment, write.alignment):
+        return t.ite(t.eq(offset, write.offset), write.bits, old)
+    # Slide the written bytes, and a mask of them, under the read.
+    slide = t.add(distance, t.const(size))
+
+    def slid(bits: Term) -> Term:
+        return t.extract(_shift("lshr", t.concat(bits, t.const(0, old.width)), slide), 0, old.width)
+
+    kept = t.binary("and", old, t.not_(slid(t.const(-1, write.bits.width))))
+    overlaps = t.ult(slide, t.const(size + written))
+    return t.ite(overlaps, t.binary("or", kept, slid(write.bits)), old)

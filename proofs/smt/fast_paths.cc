@@ -1,0 +1,297 @@
+// malloc and free of a small block, from Heap through the plan's dispatch tables. What takes a lock
+// is replaced by its contract; the explorers cover that.
+//
+// Invariant: a free slot is not live; a live slot's size fits its class.
+// Where the plan wipes, the bytes of a live slot past its canary are zero, and so is a free
+// slot, unless a program has written there.
+#include "bin_invariant.h"
+
+namespace temper {
+namespace {
+
+constexpr unsigned kTagShift = 56;
+
+struct Events {
+  size_t given_back;  // to the slabs or a shared cache
+  size_t refused;     // passed on as "no small block"
+  Mistake mistake;
+  bool out_of_memory;
+} events;
+
+Slot the_slot;
+size_t slot_bytes;
+size_t watched;  // any byte of the slot
+size_t memory_tag;
+Segment<Plan>::Position the_position;
+
+uint8_t watched_byte() { return *static_cast<uint8_t*>(as_pointer(the_slot.address + watched)); }
+
+void require_in_slot(Range range) {
+  const size_t offset = range.start - the_slot.address;
+  proof_require(offset <= slot_bytes && range.bytes <= slot_bytes - offset &&
+                    (range.start | range.bytes) % 16 == 0,
+                "the OS layer is given whole granules of the slot");
+}
+
+struct Host : Linux {
+  struct Tags {
+    static bool enable() { return any_bool("tags on"); }
+    static uintptr_t as_tagged(uintptr_t pointer) {
+      return (pointer & ~(uintptr_t{15} << kTagShift)) | memory_tag << kTagShift;
+    }
+    static void paint(Range range) {
+      memory_tag = range.start >> kTagShift;
+      require_in_slot({range.start ^ memory_tag << kTagShift, range.bytes});
+    }
+  };
+
+  static bool single_threaded() { return any_bool("one thread"); }
+  static void out_of_memory() { events.out_of_memory = true; }
+  static void touch(uintptr_t address) { require_in_slot({address, 16}); }
+
+  static bool is_zero(Range range) {
+    require_in_slot(range);
+    const bool covered = the_slot.address + watched - range.start < range.bytes;
+    return any_bool("the rest is zero") && !(covered && watched_byte() != 0);
+  }
+
+  static void wipe(Range range) {
+    require_in_slot(range);
+    __builtin_memset(as_pointer(range.start), 0, range.bytes);
+  }
+
+  [[noreturn]] static void report(Misuse misuse) {
+    proof_require(misuse.mistake == Mistake::kWriteAfterFree && misuse.address == the_slot.address,
+                  "malloc reports only a dirty slot");
+    proof_stop();
+  }
+};
+
+}  // namespace
+
+template <>
+uint64_t Canary<Plan>::hash(uintptr_t address) const {
+  return proof_ghost(0, address);
+}
+template <>
+constexpr Segment<Plan>::Position Segment<Plan>::position(const ClassPlan& c, uintptr_t address) {
+  if (__builtin_is_constant_evaluated()) return {};
+  proof_require(c.size == slot_bytes && address == the_slot.address, "the block's class is used");
+  return the_position;
+}
+template <>
+State<Plan, Host>* Root<Plan, Host>::start();
+template <>
+void State<Plan, Host>::settle() {}
+template <>
+void State<Plan, Host>::settle(const ClassPlan&) {}
+template <>
+bool State<Plan, Host>::reclaim(OneThread&, size_t) {
+  return false;
+}
+template <>
+Slot SmallHeap<Plan, Host>::take(OneThread&, const ClassPlan& c) {
+  proof_require(c.size == slot_bytes, "the slabs are asked for the right class");
+  return {the_slot.address, any_bool("memory is out") ? nullptr : the_slot.cell};
+}
+template <>
+void SmallHeap<Plan, Host>::put(OneThread&, const ClassPlan& c, Slot slot) {
+  proof_require(c.size == slot_bytes && unmarked(slot) == the_slot,
+                "the slot goes back to its class");
+  events.given_back++;
+}
+template <>
+struct LargePaths<Plan, Host> {
+  static void* allocate(auto&&... /*request*/) {
+    proof_require(false, "a small request gets a slot");
+    return nullptr;
+  }
+  static void release(void*, Claim, Root<Plan, Host>&, Misuse otherwise) {
+    events.refused++;
+    events.mistake = otherwise.mistake;
+  }
+};
+
+namespace {
+
+// A heap that has started, with any secrets, and a thread whose cache has any contents.
+struct World {
+  explicit World(const ClassPlan& c) {
+    fixed.table.store<kRelaxed>(table);
+    fixed.state.store<kRelaxed>(&any_object<State<Plan, Host>>("state"));
+    fixed.checks.tagging.enable();
+    thread.cache = &cache;
+    thread.arena = static_cast<uint16_t>(any_below("the thread's arena", Plan::arenas));
+    set_any_counters(cache, c, c);
+    Inspector::bytes_left(cache.random) = proof_any("random bytes", Inspector::kRandomBytes);
+  }
+
+  void permit_tables() const {
+    proof_permit(&heap, sizeof heap, false);
+    proof_permit(table, Plan::table_entries * sizeof *table, false);
+  }
+
+  [[nodiscard]] bool has_canary(uintptr_t address) const {
+    uint64_t found = 0;
+    __builtin_memcpy(&found, as_pointer(address), sizeof found);
+    return found == fixed.checks.canary.value_at(address);
+  }
+
+  Heap<Plan, Host>& heap = any_object<Heap<Plan, Host>>("heap");
+  decltype(Inspector::fixed(heap)) fixed = Inspector::fixed(heap);
+  Segment<Plan>* table = &any_object<Segment<Plan>>("table", Plan::table_entries * sizeof *table);
+  Cache<Plan, Host>& cache = any_object<Cache<Plan, Host>>("cache", Cache<Plan, Host>::bytes());
+  Thread<Plan, Host> thread;
+};
+
+// Any entry of the stage that a freed slot comes to first. cache.put follows it from there.
+const Slot& any_entrance(Cache<Plan, Host>& cache, const ClassPlan& c) {
+  const size_t length = c.shuffle != 0 ? c.shuffle : c.queue != 0 ? c.queue : c.magazine;
+  return Inspector::entries(cache, c)[places(c) - length + any_below("entrance", length)];
+}
+
+constexpr size_t usable(const ClassPlan& c, size_t size) {
+  return Plan::exact_canaries ? size : capacity(c);
+}
+
+}  // namespace
+
+PROOF malloc_path(size_t index) {
+  const ClassPlan& c = Plan::classes[index];
+  World world(c);
+  const size_t size = any_size_of_class(index);
+  const Kind kind = any_kind("kind - 1");
+  const Slot slot =
+      the_slot = {as_address(proof_region("slot", c.size, 16)),
+                  static_cast<Cell*>(proof_region("cells", c.cells * sizeof(Cell), 2))};
+  slot_bytes = c.size;
+  watched = any_below("byte", c.size);
+  proof_assume(!slot.state().is_live());
+  // A slot of several pages that no pointer has ever reached is not read through.
+  const bool reached = c.size <= Plan::page_size || slot.state().history() == SlotState::kFreed;
+  if (Plan::wipe_on_free && !(Plan::check_on_allocate && reached))
+    proof_assume(watched_byte() == 0);
+
+  bool cached = false;
+  if constexpr (Plan::thread_caches) {
+    if ((cached = world.cache.can_take(c))) {
+      proof_begin();
+      const Slot next = world.cache.take(c, c.choices);
+      proof_rewind();
+      proof_assume(next == slot);  // every entry is a free slot: this names the one that is next
+    }
+  }
+  const size_t slots = world.cache.slots(c);
+
+  proof_begin();
+  const uintptr_t pointer = as_address(world.heap.allocate(world.thread, size, kind));
+  proof_end();
+  world.permit_tables();
+  permit_bin(world.cache, c, cached);
+  proof_permit(as_pointer(slot.address), c.size, true);
+  proof_permit(slot.cell, c.cells * sizeof(Cell), true);
+  proof_footprint("malloc touches only its bin, its slot and that slot's state");
+  proof_require(world.cache.slots(c) == slots - cached, "a cached slot leaves the cache");
+
+  const SlotState state = slot.state();
+  proof_possible(pointer != 0 && cached == Plan::thread_caches, "a block");
+  if (pointer == 0) {
+    proof_require(events.out_of_memory && !state.is_live(), "a failure sets errno, and no state");
+    return proof_require(!cached || events.given_back == 1, "a failure loses no slot");
+  }
+  const auto& tagging = world.fixed.checks.tagging;
+  proof_require(tagging.address_of(pointer) == slot.address && events.given_back == 0,
+                "the block is the free slot");
+  proof_require(!tagging.on() || (memory_tag != 0 && pointer >> kTagShift == memory_tag),
+                "a live block has its pointer's tag");
+  proof_require(state.is_live() && state.kind() == kind && slot.size(c, state) == size,
+                "the block is live, with its size and kind");
+  const size_t end = usable(c, size);
+  proof_require(!Plan::canaries || world.has_canary(slot.address + end), "a canary follows it");
+  proof_require(!Plan::wipe_on_free || watched - end < kCanaryBytes || watched_byte() == 0,
+                "the block is zero");
+}
+
+PROOF free_path(size_t index) {
+  const ClassPlan& c = Plan::classes[index];
+  World world(c);
+  const auto& tagging = world.fixed.checks.tagging;
+  // Any address: where it is no live block's, the footprint keeps free out of this memory.
+  const size_t skew = any_below("skew", 16);
+  const uintptr_t address = as_address(proof_region("the slot", c.size, 16)) + skew;
+  Segment<Plan>& segment = world.table[Segment<Plan>::table_index(address)];
+  segment.publish(address / kSegmentBytes * kSegmentBytes, any_below("arena", Plan::arenas), c,
+                  proof_object("metadata", c.metadata_bytes));
+  const size_t tag = tagging.on() ? any_bits("tag", 4) : 0;
+  const size_t old_tag = memory_tag = tagging.on() ? any_bits("memory tag", 4) : 0;
+  const Claim claim = {proof_any("claimed size"), any_kind("claimed kind - 1"), any_bool("sized")};
+
+  // Any position that lookup.slots allows.
+  const Segment<Plan>::Position position =
+      the_position = {any_below("stride", (kSegmentBytes - 1) / c.stride + 1),
+                      any_below("slot", c.slots), any_bool("start of a slot") && skew == 0};
+  const Slot slot = the_slot = {address, segment.cell(c, position.stride, position.slot)};
+  slot_bytes = c.size;
+  watched = any_below("byte", c.size);
+  const SlotState before = position.is_slot_start ? slot.state() : SlotState(0);
+  bool good = false, bad = true;  // a claimed size that is only near enough is neither
+  uint8_t old_byte = 0;
+  size_t end = 0;
+  if (before.is_live()) {
+    const size_t size = slot.size(c, before);
+    proof_assume(size <= capacity(c));
+    end = usable(c, size);
+    old_byte = watched_byte();
+    if (Plan::wipe_on_free && watched >= end + kCanaryBytes) proof_assume(old_byte == 0);
+    const bool size_differs =
+        Plan::sized_free != SizedFree::kOff && claim.sized && claim.size != size;
+    bad = tag != old_tag || (Plan::kind_mismatch && claim.kind != before.kind()) ||
+          (Plan::canaries && !world.has_canary(address + end)) ||
+          (size_differs && (Plan::sized_free == SizedFree::kExact || claim.size > capacity(c)));
+    good = !bad && !size_differs;
+  }
+  const size_t slots = world.cache.slots(c);
+  const Slot* const entry = Plan::thread_caches ? &any_entrance(world.cache, c) : &slot;
+  const Slot old_entry = *entry;
+
+  proof_begin();
+  world.heap.release(world.thread, as_pointer(address | tag << kTagShift), claim);
+  proof_end();
+  const bool freed = events.refused == 0;
+  world.permit_tables();
+  permit_bin(world.cache, c, freed && events.given_back == 0);
+  if (position.is_slot_start) proof_permit(slot.cell, c.cells * sizeof(Cell), before.is_live());
+  if (before.is_live()) proof_permit(as_pointer(address), c.size, freed);
+  proof_footprint("free reads only metadata until it has a live block, and then keeps to that");
+  proof_require(freed ? !bad : !good, "free accepts exactly the live, intact blocks");
+  proof_require(world.cache.slots(c) + events.given_back == slots + freed,
+                "a freed slot is kept once, and no other is");
+  proof_require(*entry == old_entry || unmarked(*entry) == slot, "no other slot enters the cache");
+  proof_possible(freed, "a free");
+  if (freed) {
+    proof_require(!slot.state().is_live() && slot.state().history() == SlotState::kFreed,
+                  "a freed block is not live");
+    proof_require(memory_tag == 0, "a freed block loses its tag");
+    proof_require(!Plan::wipe_on_free || watched_byte() == 0, "a freed slot is zero");
+  } else {
+    proof_require(events.mistake != Mistake::kNone, "a bad free has a name");
+    proof_require(!position.is_slot_start || slot.state().bits() == before.bits(),
+                  "a bad free changes nothing");
+  }
+}
+
+// The table's entry for the address holds anything but a segment that covers it.
+PROOF free_elsewhere(size_t /*only*/) {
+  World world(Plan::classes[0]);
+  const uintptr_t pointer = proof_any("pointer");
+  const uintptr_t address = world.fixed.checks.tagging.address_of(pointer);
+  proof_assume(world.table[Segment<Plan>::table_index(address)].route(address) == 0);
+  proof_begin();
+  world.heap.release(world.thread, as_pointer(pointer), {});
+  proof_end();
+  world.permit_tables();
+  proof_footprint("only the tables are read");
+  proof_require(events.refused == 1 || pointer == 0, "the large blocks are asked");
+}
+
+}  // namespace temper

@@ -1,0 +1,101 @@
+// From an address to a slot and its state, and that state's changes.
+#include "world.h"
+
+namespace temper {
+namespace {
+
+struct Threads : Linux {
+  static bool single_threaded() { return any_bool("one thread"); }
+};
+
+}  // namespace
+
+PROOF segment_route(size_t /*only*/) {
+  const uintptr_t address = proof_any("address");
+  const size_t entry = Segment<Plan>::table_index(address);
+  proof_require(entry < Plan::table_entries, "every address has an entry");
+  Segment<Plan> segment;
+  proof_require(segment.route(address) == 0, "an unclaimed entry covers nothing");
+
+  const uintptr_t base = any_bits("segment", 64 - Plan::segment_shift) << Plan::segment_shift;
+  const size_t arena = any_below("arena", Plan::arenas);
+  ClassPlan c{};
+  c.index = static_cast<uint32_t>(any_below("class", Plan::class_count));
+  segment.publish(base, arena, c, nullptr);
+  const bool inside = address - base < kSegmentBytes;
+  proof_require(segment.route(address) == (inside ? c.index + 1 : 0),
+                "an entry covers exactly its segment, and names its class");
+  proof_require(!inside || entry == Segment<Plan>::table_index(base), "a segment has one entry");
+  proof_require(segment.base() == base && segment.arena() == arena &&
+                    &segment.plan() == &Plan::classes[c.index],
+                "an entry gives back what was published");
+}
+
+// Each address is in one way a segment, a stride, a slot and a remainder, by what / and % mean.
+PROOF slot_position(size_t index) {
+  const ClassPlan& c = Plan::classes[index];
+  const uintptr_t address = proof_any("address");
+  const size_t offset = address % kSegmentBytes;
+  const auto found = Segment<Plan>::position(c, address);
+  const size_t within = offset - found.stride * c.stride;
+  const size_t remainder = within - found.slot * c.size;
+  proof_require(found.stride < kSegmentBytes && within < c.stride, "the stride is the quotient");
+  proof_require(found.slot < c.stride && remainder < c.size, "the slot is the quotient");
+  proof_require(found.is_slot_start == (remainder == 0 && found.slot < c.slots),
+                "look-up accepts exactly the starts of slots");
+}
+
+// Each thing ends where the next may start, so none overlap.
+PROOF slot_layout(size_t index) {
+  const ClassPlan& c = Plan::classes[index];
+  const uintptr_t base = any_bits("segment", 56 - Plan::segment_shift) << Plan::segment_shift;
+  const uintptr_t metadata = any_bits("metadata", 50) << 6;
+  Segment<Plan> segment;
+  segment.publish(base, 0, c, as_pointer(metadata));
+  const Slab<Plan> slab = {&segment, any_below("stride", (kSegmentBytes - 1) / c.stride + 1)};
+  const size_t number = any_below("slot", c.slots);
+
+  const Slot slot = slab.slot(c, number);
+  const size_t offset = slab.index * c.stride + number * c.size;
+  proof_require(slot.address == base + offset, "a slot is where look-up expects it");
+  proof_require(number * c.size + c.size <= c.slab_bytes, "a slot lies in its slab");
+  proof_require(slab.index >= c.slabs || slab.index * c.stride + c.stride <= kSegmentBytes,
+                "a slab and its gap lie in their segment");
+
+  const auto at = [&](const void* pointer) { return as_address(pointer) - metadata; };
+  const size_t record = c.records_at + slab.index * c.record_bytes;
+  const size_t bitmap = at(segment.bitmap(c, slab.index)) - record;
+  proof_require(at(slot.cell) == record + number * c.cells * sizeof(Cell),
+                "each slot has its cells");
+  proof_require(bitmap >= sizeof(Cell) * c.slots * c.cells &&
+                    bitmap + Bitmap::bytes_for(c.slots) == c.record_bytes,
+                "a bitmap follows its slab's cells, and ends its record");
+  proof_require(record + c.record_bytes <= c.metadata_bytes, "a record lies in the metadata");
+  if (slab.index >= c.slabs) return;
+  const size_t nodes_end = at(&slab.node() + Slab<Plan>::kNodes);
+  proof_require(at(&slab.node()) >= sizeof(SegmentHeader) && nodes_end <= c.records_at,
+                "nodes lie between the header and the records");
+  const bool guarded =
+      Plan::guard_interval != 0 &&
+      (slab.index + 1 == c.slabs || (slab.index + 1) % max<size_t>(Plan::guard_interval, 1) == 0);
+  proof_require(slab.has_guard(c) == guarded, "guards come at the interval, and end each segment");
+}
+
+PROOF slot_state(size_t index) {
+  const ClassPlan& c = Plan::classes[index];
+  const Slot slot = {0, &any_object<Cell>("cells", c.cells * sizeof(Cell))};
+  const size_t size = any_below("size", capacity(c) + 1), tag = any_bits("tag", 4);
+  const Kind kind = any_kind("kind - 1");
+  slot.make_live(c, size, kind);
+  const SlotState live = slot.state(), dead = SlotState::dead(SlotState::kFreed, tag);
+  proof_require(live.is_live() && live.kind() == kind && slot.size(c, live) == size,
+                "a live state keeps its block's size and kind");
+  proof_require(slot.end_life<Threads>(live, dead), "a live block can be freed");
+  proof_require(!slot.state().is_live() && slot.state().history() == SlotState::kFreed &&
+                    slot.state().last_tag() == tag,
+                "a freed block is not live");
+  proof_require(!SlotState(0).is_live() && SlotState(0).history() == SlotState::kUnused,
+                "fresh metadata has no live block");
+}
+
+}  // namespace temper
