@@ -1,5 +1,6 @@
 """Any valid config builds and works: the extremes, and a seeded sample of the rest."""
 
+import re
 import signal
 import subprocess
 from pathlib import Path
@@ -88,3 +89,14 @@ def test_a_random_config_builds_and_works(seed, tmp_path):
 @pytest.mark.parametrize("path", OFF)
 def test_each_defence_can_be_off_alone(path, tmp_path):
     exercise({path: OFF[path]} | FEW_CLASSES, tmp_path)
+
+
+def test_no_hot_path_divides(variant, built):
+    build = built(variant)
+    setup.require("binutils")
+    listing = subprocess.check_output(["objdump", "-dC", build.shared], text=True)
+    functions = re.findall(r"^\w+ <(.*)>:\n((?:.+\n)+)", listing, re.MULTILINE)
+    entries = [build.config.symbol_prefix + name for name in ("malloc", "calloc", "free")]
+    hot = [(name, code) for name, code in functions if name in entries or "FastPaths<" in name]
+    assert len(hot) > len(entries)
+    assert not [name for name, code in hot if re.search(r"\t[isu]?div", code)]
