@@ -37,24 +37,6 @@ constexpr size_t most_slots() {
   return most;
 }
 
-// Requires kCount clear bits.
-template <size_t kCount>
-void take_bits(AnyBitmap& map) {
-  const bool was_set = map.is_set(map.watched);
-  size_t visits = 0, past_last = 0;
-  bool visited = false;
-  Bitmap(map.words, map.first_open).take_lowest(kCount, [&](size_t bit) {
-    proof_require(bit >= past_last && bit < map.slots, "slots are the slab's, in rising order");
-    past_last = bit + 1;
-    visited |= bit == map.watched;
-    visits++;
-  });
-  proof_require(visits == kCount, "as many slots are taken as were asked for");
-  proof_require(visited == (!was_set && map.watched < past_last), "the lowest clear bits go");
-  proof_require(map.is_set(map.watched) == (was_set || visited), "just those bits are set");
-  map.require_invariant();
-}
-
 // A list of any length among 2^32 nodes: an arbitrary set of ids, in an arbitrary order.
 //
 // Invariant: each member but the back links to a later one that links back, and likewise towards
@@ -155,13 +137,32 @@ struct AnyBin {
 
 }  // namespace
 
-// The case is how many full words follow `first_open`.
+// The case is how many full words follow `first_open`. No word below that is touched.
 PROOF bitmap_take_one(size_t full) {
-  AnyBitmap map(most_slots());
-  const size_t word = map.first_open + full, bit = any_below("clear bit", 64);
-  proof_assume(word * 64 + bit < map.slots && (map.words[word] >> bit & 1) == 0);
-  for (size_t i = 0; i < full; i++) map.words[map.first_open + i] = UINT64_MAX;
-  take_bits<1>(map);
+  const size_t length = (most_slots() + 63) / 64;
+  auto* words = &any_object<uint64_t>("bitmap", length * sizeof(uint64_t));
+  const size_t first = any_below("first_open", length - full), last = first + full;
+  for (size_t i = 0; i < full; i++) words[first + i] = UINT64_MAX;
+  const uint64_t before = words[last];
+  proof_assume(before != UINT64_MAX);
+
+  auto first_open = static_cast<uint16_t>(first);
+  size_t visits = 0, taken = 0;
+  proof_begin();
+  Bitmap(words, first_open).take_lowest(1, [&](size_t bit) {
+    taken = bit;
+    visits++;
+  });
+  proof_end();
+  proof_permit(words + first, (full + 1) * sizeof *words, true);
+  proof_footprint("a search reads no further than it must");
+  const uint64_t lowest_clear = ~before & (before + 1);
+  proof_require(visits == 1 && taken / 64 == last && uint64_t{1} << taken % 64 == lowest_clear,
+                "the lowest clear bit is taken");
+  proof_require(words[last] == (before | lowest_clear), "just that bit is set");
+  for (size_t i = 0; i < full; i++)
+    proof_require(words[first + i] == UINT64_MAX, "and none cleared");
+  proof_require(first_open <= last, "words below first_open are full");
 }
 
 PROOF bitmap_take_batch(size_t slots) {
@@ -172,7 +173,19 @@ PROOF bitmap_take_batch(size_t slots) {
     proof_assume(bit >= least && bit < map.slots && !map.is_set(bit));
     least = bit + 1;
   }
-  take_bits<kBatch>(map);
+  const bool was_set = map.is_set(map.watched);
+  size_t visits = 0, past_last = 0;
+  bool visited = false;
+  Bitmap(map.words, map.first_open).take_lowest(kBatch, [&](size_t bit) {
+    proof_require(bit >= past_last && bit < map.slots, "slots are the slab's, in rising order");
+    past_last = bit + 1;
+    visited |= bit == map.watched;
+    visits++;
+  });
+  proof_require(visits == kBatch, "as many slots are taken as were asked for");
+  proof_require(visited == (!was_set && map.watched < past_last), "the lowest clear bits go");
+  proof_require(map.is_set(map.watched) == (was_set || visited), "just those bits are set");
+  map.require_invariant();
 }
 
 PROOF bitmap_clear(size_t /*only*/) {
