@@ -134,15 +134,14 @@ def _record(workload: Workload, directory: Path) -> Profile:
 
 
 def _measure(
-    workload: Workload, start: Config, tuned: Config, options: argparse.Namespace
+    workload: Workload, source: reader.Source, tuned: Config, options: argparse.Namespace
 ) -> tuple[list[Cost], list[Cost]]:
     from .. import builder
     from ..bench import tools
 
-    builds = []
-    for name, config in (("before", start), ("after", tuned)):
-        _say(f"building the library {name} tuning")
-        builds.append(builder.build(config, options.build_dir / "tune" / name))
+    _say("building both libraries")
+    folder: Path = options.build_dir
+    builds = [builder.build(source, folder), builder.build(tuned, folder / "tune" / "after")]
     launcher = tools.build(builds[0].toolchain) / "launch"
     costs: tuple[list[Cost], list[Cost]] = ([], [])
     for number in range(options.runs):
@@ -176,7 +175,7 @@ def _tune(options: argparse.Namespace, source: reader.Source, workload: Workload
     _write(options.output, text, options.force)
     option = f"--config {quote(str(options.output))}"
     print(f"wrote {options.output}; build it with `{paths.PROGRAM} build {option}`", flush=True)
-    costs = _measure(workload, start, tuned, options) if workload and options.runs else ([], [])
+    costs = _measure(workload, source, tuned, options) if workload and options.runs else ([], [])
     print(f"\n{outcome.summary(start, tuned, profile, *costs)}")
 
 

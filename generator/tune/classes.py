@@ -12,27 +12,30 @@ from itertools import accumulate, pairwise
 from math import ceil
 
 ALIGNMENT = 16
-USUAL_STEP = Fraction(3, 2)
+WIDEST_STEP = Fraction(3, 2)
+
+
+def _step_down(size: int) -> int:
+    return min(ceil(size / WIDEST_STEP / ALIGNMENT) * ALIGNMENT, size - ALIGNMENT)
 
 
 @dataclass(frozen=True)
 class Limits:
     """What keeps the sizes that a profile never saw well served.
 
-    Every size in `kept` is a class, and its last is the largest class. A class is at most `step`
-    times the one before it, or one alignment unit more.
+    Every size in `kept` is a class, and its last is the largest class. A class is at most
+    WIDEST_STEP times the one before it, or one alignment unit more. That does not hold just below
+    the kept sizes in `loose`, where the starting classes were further apart already.
     """
 
     kept: tuple[int, ...]
-    step: Fraction
+    loose: frozenset[int]
 
     def lowest_before(self, size: int) -> int:
         """The smallest class that may directly precede `size`; 0 if it may come first."""
-        by_step = min(ceil(size / self.step / ALIGNMENT) * ALIGNMENT, size - ALIGNMENT)
         index = bisect_left(self.kept, size)
-        if index == 0:
-            return 0
-        return max(by_step, self.kept[index - 1])
+        kept_before = self.kept[index - 1] if index else 0
+        return kept_before if self.kept[index] in self.loose else max(_step_down(size), kept_before)
 
     def fewest_classes(self) -> int:
         count, size = 0, self.kept[-1]
@@ -47,9 +50,9 @@ def limits_of(start: tuple[int, ...]) -> Limits:
     The largest class stays because blocks above it have other defences. The powers of two stay
     because an aligned request needs a class that is a multiple of its alignment.
     """
-    kept = {start[0], start[-1], *(size for size in start if size.bit_count() == 1)}
-    steps = (Fraction(high, low) for low, high in pairwise(start) if high - low > ALIGNMENT)
-    return Limits(tuple(sorted(kept)), max([USUAL_STEP, *steps]))
+    wide = {high: low for low, high in pairwise((0, *start)) if low < _step_down(high)}
+    kept = {start[-1], *wide, *wide.values(), *(size for size in start if size.bit_count() == 1)}
+    return Limits(tuple(sorted(kept - {0})), frozenset(wide))
 
 
 def waste(weights: Mapping[int, int], classes: tuple[int, ...]) -> int:

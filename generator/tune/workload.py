@@ -6,13 +6,16 @@ import signal
 import stat
 import subprocess
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from .. import preload
 from ..errors import ToolError
 
+Process = subprocess.Popen[Any]
 _GRACE_SECONDS = 5
 
 
@@ -36,6 +39,34 @@ def _copy_input(to_program: int, saved: Path) -> None:
             pipe.flush()
 
 
+@contextlib.contextmanager
+def _child(start: Callable[[], Process], stop: Callable[[Process], None]) -> Iterator[Process]:
+    """An interruption waits until the child has started, or there would be no way to stop it."""
+    caught = []
+    with contextlib.ExitStack() as cleanup:
+        with contextlib.ExitStack() as handlers:
+            for number in (signal.SIGINT, signal.SIGTERM):
+                usual = signal.signal(number, lambda which, _: caught.append(which))
+                handlers.callback(signal.signal, number, usual)
+            process = start()
+            cleanup.callback(stop, process)
+        if caught:
+            raise KeyboardInterrupt
+        yield process
+
+
+def _ask_to_end(process: Process) -> None:
+    process.terminate()
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        process.wait(_GRACE_SECONDS)
+    process.kill()
+
+
+def _kill_group(process: Process) -> None:
+    with contextlib.suppress(ProcessLookupError):
+        os.killpg(process.pid, signal.SIGKILL)
+
+
 class Workload:
     def __init__(self, command: list[str], scratch: Path) -> None:
         self.command = command
@@ -51,19 +82,14 @@ class Workload:
         """The first run, with the user's own input and output. Gives its return code."""
         piped = stat.S_ISFIFO(self._input_kind) or stat.S_ISSOCK(self._input_kind)
         source, sink = os.pipe() if piped else (None, None)
-        process = subprocess.Popen(self.command, stdin=source, env=preload.environment(library))
-        if source is not None and sink is not None:
-            os.close(source)
-            threading.Thread(
-                target=_copy_input, args=(sink, self._saved_input), daemon=True
-            ).start()
-        try:
+        environment = preload.environment(library)
+        start = partial(subprocess.Popen, self.command, stdin=source, env=environment)
+        with _child(start, _ask_to_end) as process:
+            if source is not None:
+                os.close(source)
+                saved = self._saved_input
+                threading.Thread(target=_copy_input, args=(sink, saved), daemon=True).start()
             return process.wait()
-        finally:
-            process.terminate()
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(_GRACE_SECONDS)
-            process.kill()
 
     @contextlib.contextmanager
     def _same_input(self) -> Iterator[int]:
@@ -79,18 +105,16 @@ class Workload:
         report, errors = self._scratch / "report", self._scratch / "errors"
         preloaded = preload.environment(library)["LD_PRELOAD"]
         with self._same_input() as source, errors.open("wb") as sink:
-            process = subprocess.Popen(
+            start = partial(
+                subprocess.Popen,
                 [str(launcher), str(report), preloaded, "1", *self.command],
                 stdin=source,
                 stdout=subprocess.DEVNULL,
                 stderr=sink,
                 start_new_session=True,
             )
-            try:
+            with _child(start, _kill_group) as process:
                 status = process.wait()
-            finally:
-                with contextlib.suppress(ProcessLookupError):
-                    os.killpg(process.pid, signal.SIGKILL)
         if status == 0:
             wait_status, seconds, peak_kib = report.read_text().split()[:3]
             status = os.waitstatus_to_exitcode(int(wait_status))

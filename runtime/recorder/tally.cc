@@ -40,6 +40,7 @@ struct Shared {
 // What this process holds. It is private memory, so a forked child inherits it with the blocks.
 struct Process {
   Counter live[kRows];
+  int64_t inherited[kRows];  // from the parent, which reports them
   int64_t published[kRows];  // this process's part of Row::at_peak; guarded by `publishing`
   Counter rows_used, live_bytes, next_peak, threads;
   std::atomic_flag publishing, attaching;
@@ -85,9 +86,13 @@ void set_next_peak() {
   process.next_peak.store(bytes + (bytes / 64), kRelaxed);
 }
 
-// The inherited heap is the parent's to report, until the child outgrows it.
 void start_child() {
-  memset(process.published, 0, static_cast<size_t>(process.rows_used.load()) * sizeof(int64_t));
+  for (int64_t row = 0; row < process.rows_used.load(kRelaxed); ++row) {
+    const int64_t live = process.live[row].load(kRelaxed);
+    if (live == process.inherited[row] && process.published[row] == 0) continue;  // copies no page
+    process.inherited[row] = live;
+    process.published[row] = 0;
+  }
   process.publishing.clear();
   process.threads.store(0);
   pthread_setspecific(process.thread_exit, nullptr);
@@ -120,7 +125,8 @@ void publish_peak(Shared& shared) {
   set_next_peak();
   const auto rows = static_cast<size_t>(process.rows_used.load(kRelaxed));
   for (size_t row = 0; row < rows; ++row) {
-    const int64_t change = process.live[row].load(kRelaxed) - process.published[row];
+    const int64_t own = process.live[row].load(kRelaxed) - process.inherited[row];
+    const int64_t change = (own > 0 ? own : 0) - process.published[row];
     if (change == 0) continue;
     shared.rows[row].at_peak.fetch_add(change, kRelaxed);
     process.published[row] += change;

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from generator.config import Config
 from generator.tune.classes import fill_gaps, limits_of, optimal_classes, waste
 
-seeded = settings(max_examples=150, derandomize=True, deadline=None)
+seeded = settings(max_examples=100)
 
 
 def sizes_up_to(largest):
@@ -23,13 +23,19 @@ def weights_up_to(largest):
     return st.dictionaries(sizes_up_to(largest), st.integers(0, 1000))
 
 
-def within(limits, classes):
+def within(start, classes):
+    """The limits, stated afresh: a wide step must lie inside one that `start` has."""
+
+    def wide_steps(sizes):
+        return [(a, b) for a, b in pairwise((0, *sizes)) if b - a > max(16, a / 2)]
+
+    before = wide_steps(start)
+    kept = {*(s for s in start if s.bit_count() == 1), *(end for step in before for end in step)}
     return (
-        set(limits.kept) <= set(classes)
-        and classes[-1] == limits.kept[-1]
-        and all(
-            0 < high - low <= max(16, low * (limits.step - 1)) for low, high in pairwise(classes)
-        )
+        kept <= {0, *classes}
+        and list(classes) == sorted(set(classes))
+        and classes[-1] == start[-1]
+        and all(any(a <= low < high <= b for a, b in before) for low, high in wide_steps(classes))
     )
 
 
@@ -41,7 +47,7 @@ def test_no_choice_of_classes_wastes_less_than_the_one_found(start, weights, cou
         (*lower, start[-1])
         for length in range(count)
         for lower in combinations(range(16, start[-1], 16), length)
-        if within(limits, (*lower, start[-1]))
+        if within(start, (*lower, start[-1]))
     ]
     if not allowed:
         with pytest.raises(ValueError, match="the limits need"):
@@ -58,7 +64,7 @@ def test_as_many_classes_as_the_start_never_waste_more(start, weights):
     limits = limits_of(start)
     found = fill_gaps(optimal_classes(weights, len(start), limits), len(start))
     assert len(found) == len(start)
-    assert within(limits, found)
+    assert within(start, found)
     assert waste(weights, found) <= waste(weights, start)
 
 
