@@ -15,7 +15,7 @@ STRIP_WIDTH = 480
 _BAR_WIDTH = 4
 _GAP_WIDTH = 9
 _MOST_SLABS = 9
-_LEAST_SLOT_WIDTH = 2.5
+_LEAST_SLOT_WIDTH = 4
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ def _slabs(plan: Plan, c: ClassPlan) -> Strip:
         parts += [("guard" if guarded else "gap", gap, 1)]
     guards = f"a guard {guard_spacing(interval)}" if interval else "no guards"
     note = f"{counted(c.slots, 'slot')} in {amount(c.slab_bytes)}, {guards}"
-    return Strip(f"{amount(c.size)} class", note, _side_by_side(parts))
+    return Strip(f"{c.size:,}-byte class", note, _side_by_side(parts))
 
 
 def _large_block(plan: Plan) -> Strip:
@@ -133,7 +133,7 @@ def _large_block(plan: Plan) -> Strip:
     front, rear = (2 * _GAP_WIDTH, 4 * _GAP_WIDTH) if guarded else (0, 0)
     parts = [("guard", front, 1), ("slab", STRIP_WIDTH - front - rear, 1), ("guard", rear, 1)]
     note = "a mapping of its own, " + ("between guards of random size" if guarded else "no guards")
-    return Strip(f"Above {plan.classes[-1].most_request:,} B", note, _side_by_side(parts))
+    return Strip(f"Above {plan.classes[-1].most_request:,} bytes", note, _side_by_side(parts))
 
 
 def strips(plan: Plan) -> list[Strip]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..bench.tables import figure
+from ..bench.tables import RATIO, figure
 from ..config import Config, to_toml
 
 FORMAT = 1
@@ -74,13 +74,14 @@ def _figure(cell: Any, unit: str) -> Cell:
     if "failed" in cell:
         return Cell("failed", cell["failed"], "bad")
     value, low, high = (figure(float(cell[name]), unit) for name in ("value", "low", "high"))
-    return Cell(value, "" if low == high else f"{low} to {high}")
+    times = "\N{MULTIPLICATION SIGN}" if unit == RATIO else ""
+    return Cell(value + times, "" if low == high else f"{low} to {high}")
 
 
 def _bench_table(table: Any, runs: int) -> Table:
     columns = table["columns"]
     units = [column["unit"] for column in columns]
-    heads = [c["name"] if c["unit"] in ("", "x") else f"{c['name']} ({c['unit']})" for c in columns]
+    heads = [c["name"] if c["unit"] in ("", RATIO) else f"{c['name']} ({c['unit']})" for c in columns]
     rows = [(Cell(row["name"]), *map(_figure, row["cells"], units)) for row in table["rows"]]
     return Table(f"{table['title']} (runs: {runs})", ("", *heads), tuple(rows))
 
