@@ -18,12 +18,13 @@ def environment(library: Path, base: Mapping[str, str] = os.environ) -> dict[str
     """`base` with the library first in LD_PRELOAD."""
     path = library.absolute()
     if _SPECIAL.search(str(path)):
-        digest = hashlib.sha256(os.fsencode(path)).hexdigest()[:16]
-        alias = paths.cache_dir("preload") / f"{digest}.so"
+        # A link to the folder, where that will do, lets the library find the files beside it.
+        target = path if _SPECIAL.search(path.name) else path.parent
+        alias = paths.cache_dir("preload") / hashlib.sha256(os.fsencode(target)).hexdigest()[:16]
         if _SPECIAL.search(str(alias)):
             raise UserError(f"LD_PRELOAD cannot name {path}; use a path with no space, : or $")
-        files.link(alias, str(path))
-        path = alias
+        files.link(alias, str(target))
+        path = alias / path.relative_to(target)
     return {**base, "LD_PRELOAD": f"{path} {base.get('LD_PRELOAD', '')}".rstrip()}
 
 

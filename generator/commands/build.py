@@ -39,7 +39,7 @@ def summary(build: "Build", directory: Path) -> str:
         f"{_count(len(classes), 'class', 'classes')} up to {format_size(classes[-1])}",
         _count(config.heap.arenas, "arena", "arenas"),
         "thread caches" if config.cache.length else "no thread caches",
-        f"a guard per {_count(interval, 'slab', 'slabs')}" if interval else "no slab guards",
+        {0: "no slab guards", 1: "a guard per slab"}.get(interval, f"a guard per {interval} slabs"),
     ]
     lines = [
         f"built {config.name} for {target.arch}, {target.libc}, {format_size(target.page_size)} "

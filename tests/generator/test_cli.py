@@ -5,11 +5,12 @@ import re
 import shlex
 import signal
 import subprocess
+from pathlib import Path
 
 import pytest
 
 from generator import cli as command_line
-from generator import commands, paths, reader, setup
+from generator import commands, paths, preload, reader, setup
 from generator.commands.test import tally
 
 COMMANDS = [module.name for module in pkgutil.iter_modules(commands.__path__)]
@@ -92,6 +93,19 @@ def test_run_refuses_a_program_that_would_not_use_the_library(run, tmp_path):
         done = run(name)
         assert done.returncode == 2
         assert said in done.stderr
+
+
+@pytest.mark.parametrize("name", ["my app/lib.so", "a:b/lib.so", "$LIB/lib.so", "app/my lib.so"])
+def test_ld_preload_gets_a_name_that_it_can_take(name, tmp_path, monkeypatch):
+    monkeypatch.setenv("TEMPER_CACHE_DIR", str(tmp_path / "cache"))
+    library = tmp_path / name
+    library.parent.mkdir()
+    library.touch()
+    ours, theirs = preload.environment(library, {"LD_PRELOAD": "theirs.so"})["LD_PRELOAD"].split()
+    assert theirs == "theirs.so"
+    assert not set(":$") & set(ours)
+    assert library.samefile(ours)
+    assert library.parent.samefile(Path(ours).parent) == (library.name == "lib.so")
 
 
 def test_the_tally_counts_errors_as_failures_and_skips_as_neither(tmp_path):

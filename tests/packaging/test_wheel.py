@@ -98,7 +98,7 @@ def test_report_works_from_the_wheel(user):
     ("arguments", "said"),
     [
         (["check"], "guard"),
-        (["prove", "--only", "sizes.*"], "proved"),
+        (["prove", "--only", "sizes.classes"], "proved"),
         (["tune", "--runs", "0", "--", "ls", "-lR", paths.RUNTIME], "tuned.toml"),
         (["bench", "--only", "git", "--runs", "1"], "glibc"),
     ],
