@@ -8,7 +8,8 @@ from hypothesis import given, settings
 
 from generator import reader, render
 from generator.config import Config, keys
-from generator.kinds import Count, Size, Switch
+from generator.kinds import Choice, Count, Size, Switch
+from generator.layout import floor_power_of_two
 from generator.plan import CANARY_BYTES, GRANULE, make_plan
 
 from . import strategies
@@ -83,7 +84,7 @@ def test_bins_do_not_overlap_and_keep_to_the_config(plan):
         assert c.bin.choices.bit_count() == 1
         assert c.bin.choices <= min(c.bin.magazine, max(1, hardening.random_slots))
         assert c.bin.queue <= hardening.slot_quarantine_length
-        assert c.bin.queue <= max(1, hardening.slot_quarantine_bytes // c.size)
+        assert c.bin.queue <= max(1, hardening.slot_quarantine_bytes // floor_power_of_two(c.size))
 
 
 @few
@@ -96,26 +97,28 @@ def test_no_byte_budget_turns_off_a_defence_that_is_on(plan):
         assert (c.bin.shuffle > 0) == (c.bin.queue > 0 and hardening.slot_quarantine_random)
 
 
-def another_value(key, value):
-    match key.kind:
+def two_values(kind):
+    match kind:
         case Switch():
-            return not value
+            return False, True
         case Count() | Size():
-            return key.kind.low if value != key.kind.low else key.kind.high
-    return {"size_classes": (16,), "sized_free": "off", "on_misuse": "ignore"}[key.name]
+            return kind.low, kind.high
+        case Choice():
+            return kind.options[:2]
+    return (16,), (32,)
 
 
 @pytest.mark.parametrize(
     "key", [key for key in keys() if key.section not in ("", "target")], ids=lambda key: key.path
 )
 def test_every_key_reaches_the_generated_code(key):
-    section = getattr(Config(), key.section)
-    section = dataclasses.replace(
-        section, **{key.name: another_value(key, getattr(section, key.name))}
-    )
-    changed = dataclasses.replace(Config(), **{key.section: section})
-    before, after = (render.template("plan.h.j2", plan=make_plan(c)) for c in (Config(), changed))
-    assert before != after
+    def generated(value):
+        section = dataclasses.replace(getattr(Config(), key.section), **{key.name: value})
+        config = dataclasses.replace(Config(), **{key.section: section})
+        return render.template("plan.h.j2", plan=make_plan(config))
+
+    one, other = map(generated, two_values(key.kind))
+    assert one != other
 
 
 def test_the_paper_preset_is_the_papers_design():
