@@ -50,7 +50,7 @@ def slab_bytes(slot: int, page: int, target: int) -> int:
     smaller = range(aim, max(least, round_up(aim * 3 // 4, page)) - 1, -page)
     good = [size for size in smaller if waste(size) <= 1 / 64]
     best: int = good[0] if good else min(smaller, key=waste)
-    sizes = [best, *range(aim + page, aim + 16 * page, page)]
+    sizes: list[int] = [best, *range(aim + page, aim + 16 * page, page)]
     for tolerated in (1 / 16,) if page <= 4096 else (1 / 64, 1 / 16):
         if fitting := [size for size in sizes if waste(size) <= tolerated]:
             return fitting[0]
