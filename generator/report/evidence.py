@@ -81,7 +81,9 @@ def _figure(cell: Any, unit: str) -> Cell:
 def _bench_table(table: Any, runs: int) -> Table:
     columns = table["columns"]
     units = [column["unit"] for column in columns]
-    heads = [c["name"] if c["unit"] in ("", RATIO) else f"{c['name']} ({c['unit']})" for c in columns]
+    heads = [
+        c["name"] if c["unit"] in ("", RATIO) else f"{c['name']} ({c['unit']})" for c in columns
+    ]
     rows = [(Cell(row["name"]), *map(_figure, row["cells"], units)) for row in table["rows"]]
     return Table(f"{table['title']} (runs: {runs})", ("", *heads), tuple(rows))
 
