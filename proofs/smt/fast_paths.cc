@@ -1,9 +1,9 @@
 // malloc and free of a small block, from Heap through the plan's dispatch tables. What takes a lock
 // is replaced by its contract; the explorers cover that.
 //
-// Invariant: a free slot is not live; a live slot's size fits its class.
-// Where the plan wipes, the bytes of a live slot past its canary are zero, and so is a free
-// slot, unless a program has written there.
+// Invariant: a cache holds distinct free slots, which cache.take and cache.put keep so. A free slot
+// is not live, and a live slot's size fits its class. Where the plan wipes, a live slot is zero
+// past its canary, and a free slot is zero unless a program has written there.
 #include "bin_invariant.h"
 
 namespace temper {

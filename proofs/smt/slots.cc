@@ -31,7 +31,7 @@ PROOF segment_route(size_t /*only*/) {
                 "an entry gives back what was published");
 }
 
-// Each address is in one way a segment, a stride, a slot and a remainder, by what / and % mean.
+// A quotient is right if what it leaves is neither negative nor as large as the divisor.
 PROOF slot_position(size_t index) {
   const ClassPlan& c = Plan::classes[index];
   const uintptr_t address = proof_any("address");

@@ -13,7 +13,8 @@ import z3
 from . import terms as t
 from .terms import Term
 
-_EFFORT = 20_000_000  # in Z3's own steps, so that the answer does not depend on the machine
+_EFFORT = 3_000_000  # in Z3's own steps, so that the answer does not depend on the machine
+_ENGINES = (2, 6)  # the older is quick on reciprocals, and the newer on long sums
 _LOGIC = {"and": "and", "or": "or", "xor": "xor", "eq": "="}
 
 
@@ -109,7 +110,11 @@ def impossible(conditions: Sequence[Term]) -> bool:
             lines.append(f"(assert (= {name} {meaning}))")
         elif term.width > 1:
             lines.append(f"(assert (<= 0 {name} {term.top}))")
-    solver = z3.Solver(ctx=z3.Context())
-    solver.set("rlimit", _EFFORT)
-    solver.from_string("".join([*lines, *(f"(assert {_truth(c)})" for c in conditions)]))
-    return bool(solver.check() == z3.unsat)
+    lines += (f"(assert {_truth(condition)})" for condition in conditions)
+    for engine in _ENGINES:
+        solver = z3.Solver(ctx=z3.Context())
+        solver.set("rlimit", _EFFORT, "smt.arith.solver", engine)
+        solver.from_string("".join(lines))
+        if (result := solver.check()) != z3.unknown:
+            return bool(result == z3.unsat)
+    return False
