@@ -18,7 +18,7 @@ SWITCHES: Mapping[str, Mapping[str, object]] = {
     "canaries": {"canaries": False},
     "secret canaries": {"secret_canaries": False},
     "exact canaries": {"exact_canaries": False},
-    "wipe and its check": {"wipe_on_free": False},
+    "wipe and its check": {"wipe_on_free": False, "check_on_allocate": False},
     "check on allocate": {"check_on_allocate": False},
     "sized free": {"sized_free": "off"},
     "kind mismatch": {"kind_mismatch": False},

@@ -4,9 +4,6 @@ import json
 
 import pytest
 
-from generator.bench import defences
-from generator.config import Config
-
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
@@ -75,7 +72,6 @@ def test_bad_arguments_are_explained(bench, arguments, message):
                 ("flatness", "time", ["10x the blocks", "10x the threads", "10x the heap"]),
                 ("threads", "time", ["1", "2", "8", "64"]),
                 ("instructions", "threaded", ["16", "64", "256", "1KiB", "4KiB", "32KiB"]),
-                ("defences", "price", ["nothing", *defences.variants(Config())]),
             ]
         ),
     ],
@@ -86,3 +82,18 @@ def test_a_part_gives_a_figure_in_every_cell(bench, folder, part, table, rows):
     found = saved_tables(folder, part)[table]["rows"]
     assert names(found) == rows
     assert all(cell["value"] > 0 for row in found for cell in row["cells"])
+
+
+@pytest.mark.full
+def test_each_defence_that_is_on_gets_a_price(cli, tmp_path):
+    (tmp_path / "config.toml").write_text(
+        'extends = "paper"\n[hardening]\n'
+        "guard_interval = 0\nquarantine_length = 0\ncanaries = false\nfreeze_tables = false\n"
+    )
+    options = ["--config", tmp_path / "config.toml", "--build-dir", tmp_path]
+    done = cli("bench", *options, "--defences", "--runs", "1", "--only", "sqlite")
+    assert done.returncode == 0, done.stderr
+    rows = saved_tables(tmp_path, "defences")["price"]["rows"]
+    assert names(rows) == ["nothing", "wipe and its check", "check on allocate"]
+    full, unwiped, unchecked = (row["cells"][2]["value"] for row in rows)
+    assert unwiped < unchecked < full

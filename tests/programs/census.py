@@ -7,15 +7,23 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
+from generator import toolchain
 from generator.bench.launcher import Library
+from generator.config import Config
+
+
+def compile_shim(source, folder):
+    """A library to preload, which needs libc alone."""
+    shim = folder / f"{source.stem}.so"
+    flags = ["-std=c++20", "-O1", "-fno-builtin", "-fno-threadsafe-statics", "-fPIC", "-shared"]
+    compiler = toolchain.find(Config()).cxx
+    subprocess.run([*compiler, *flags, "-Wl,--as-needed", source, "-o", shim, "-ldl"], check=True)
+    return shim
 
 
 class Census:
-    def __init__(self, toolchain, folder):
-        self.shim = folder / "census.so"
-        source = Path(__file__).with_suffix(".cc")
-        flags = ["-std=c++20", "-O1", "-fno-builtin", "-fPIC", "-shared", "-Wl,--as-needed"]
-        subprocess.run([*toolchain.cxx, *flags, source, "-o", self.shim, "-ldl"], check=True)
+    def __init__(self, folder):
+        self.shim = compile_shim(Path(__file__).with_suffix(".cc"), folder)
 
     def take(self, run, launcher, library):
         """What run(launcher, library) returns, and the count for each executable that it ran."""

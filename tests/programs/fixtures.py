@@ -16,7 +16,7 @@ def launcher():
 
 @pytest.fixture(scope="session")
 def census(tmp_path_factory):
-    return Census(toolchain.find(Config()), tmp_path_factory.mktemp("census"))
+    return Census(tmp_path_factory.mktemp("census"))
 
 
 @pytest.fixture(scope="session")
