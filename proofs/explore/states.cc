@@ -31,8 +31,13 @@ struct Scope {
   bool reallocs = options.number("reallocs") != 0;
   bool exits = options.number("exits") != 0;
   bool scribbles = options.number("scribbles") != 0 && subject::promises.checks_free_slots;
-  bool failures = options.number("failures") != 0;
+  size_t failures = options.number("failures");
 };
+
+constexpr size_t kWithoutLimit = 255;
+
+// The last part of a state.
+uint8_t& failed_operations() { return *reinterpret_cast<uint8_t*>(&program() + 1); }
 
 class FaultWatch : public sim::Observer {
   void plain(const sim::Reach& reach, bool is_write) override {
@@ -50,7 +55,7 @@ class Explorer : public sim::Sequential {
   explicit Explorer(const Scope& scope)
       : scope_(scope),
         store_({static_cast<std::byte*>(as_pointer(sim::kLowest)),
-                machine.program_at() + sizeof(sim::Program) - sim::kLowest}) {}
+                as_address(&failed_operations()) + StateStore::kChunkBytes - sim::kLowest}) {}
 
   void run() {
     sim::Program::boot();
@@ -80,9 +85,10 @@ class Explorer : public sim::Sequential {
   }
 
   Spell begins_refusing() override {
-    if (!exploring_ || !scope_.failures || has_refused_) return Spell::kNone;
+    if (!exploring_ || has_refused_ || failed_operations() == scope_.failures) return Spell::kNone;
     const auto spell = static_cast<Spell>(trail_.choose(4));
     has_refused_ = spell != Spell::kNone;
+    if (has_refused_ && scope_.failures != kWithoutLimit) failed_operations()++;
     return spell;
   }
 
@@ -91,11 +97,10 @@ class Explorer : public sim::Sequential {
   void warm_up() {
     spec::Summary summary = spec::check_state();
     for (const size_t size : scope_.options.numbers("warm_up")) {
-      const size_t thread = program().live().size() % scope_.threads;
-      perform({Operation::kAllocate, thread, 0, {.size = size}}, summary);
+      perform({Operation::kAllocate, 0, 0, {.size = size}}, summary);
     }
     while (!program().live().empty()) {
-      perform({Operation::kFree, 0, program().live()[0].address}, summary);
+      perform({Operation::kFree, scope_.threads - 1, program().live()[0].address}, summary);
     }
     spec::erase_dead_data();
     exploring_ = true;
@@ -105,7 +110,7 @@ class Explorer : public sim::Sequential {
     std::vector<Operation> all;
     for (size_t thread = 0; thread < scope_.threads; thread++) {
       for (const size_t size : scope_.sizes) {
-        if (program().live().size() == scope_.live) break;
+        if (thread != 0 || program().live().size() == scope_.live) break;
         all.push_back({Operation::kAllocate, thread, 0, {.size = size}});
         if (!subject::promises.zeroed_blocks) {
           all.push_back({Operation::kAllocate, thread, 0, {.size = size, .zeroed = true}});

@@ -38,6 +38,12 @@ void check_started(Ledger& ledger, HeapState& state) {
           "the statistics count the live blocks");
 }
 
+// A copy leaves anything at all in the unused bits.
+void erase_padding(const Seal& seal) {
+  volatile auto& bits = const_cast<uint8_t&>(reinterpret_cast<const uint8_t&>(seal));
+  bits = static_cast<uint8_t>(seal.means | seal.mappings << 2);
+}
+
 }  // namespace
 
 Summary check_state() {
@@ -81,6 +87,17 @@ void erase_dead_data() {
   auto& large = Inspector::data(state->large);
   for (size_t i = Inspector::stash_count(large); i < Plan::stash_length; i++) {
     Inspector::stash(large)[i] = {};
+  }
+  check_tree(Inspector::tree(large), [](const LargeBlock& block) {
+    erase_padding(block.front);
+    erase_padding(block.rear);
+  });
+  for (size_t i = 0; i < Plan::table_entries; i++) {
+    const Segment<Plan>& segment = state->small.ground.segments.entries()[i];
+    if (!segment.claimed()) continue;
+    for (size_t node = 0; node < segment.plan().slabs * segment.kNodesPerStride; node++) {
+      erase_padding(segment.node(node).seal);
+    }
   }
   auto& registry = cache_registry(*state);
   for (const auto* list : {&Inspector::active_caches(registry), &Inspector::spare(registry)}) {

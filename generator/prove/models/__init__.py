@@ -53,11 +53,14 @@ def _search(search: Search, subject: Subject) -> Verdict:
     verdict = _answer(program, *words)
     if not isinstance(verdict, Bounded):
         return verdict
-    return Bounded(
-        f"{_plan_bounds(subject, search.scale)}; {_count(search.threads, 'thread')}, up to "
-        f"{_count(search.live, 'live block')} of {_listed(search.sizes)} bytes; "
-        f"fixed point at {verdict.bounds}"
-    )
+    bounds = [
+        _plan_bounds(subject, search.scale),
+        f"{_count(search.threads, 'thread')}, up to {_count(search.live, 'live block')} of "
+        f"{_listed(search.sizes)} bytes{'' if search.frees else ', never freed'}",
+    ]
+    if 0 < search.failures < scenarios.ALWAYS:
+        bounds.append(f"failures in up to {_count(search.failures, 'operation')}")
+    return Bounded("; ".join([*bounds, f"fixed point at {verdict.bounds}"]))
 
 
 def _race(race: Race, subject: Subject) -> Verdict:

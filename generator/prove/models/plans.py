@@ -24,6 +24,7 @@ class Scale:
     slab: int = PAGE
     cached: int = 2  # slots; 0 also drops the slot quarantine and the random choice
     quarantine: int = 1  # for each stage of each quarantine
+    shuffled: bool = True  # whether quarantines keep their random stages
     large_quarantine_bytes: int = PLENTY
     retained: int = 2 * PAGE
     mapping_budget: int = PLENTY
@@ -35,19 +36,21 @@ class Scale:
 def tiny_config(config: Config, scale: Scale) -> Config:
     old = config.hardening
     slot_stage = scale.quarantine if scale.cached else 0
+    random_stage = scale.quarantine if scale.shuffled else 0
     hardening = replace(
         old,
         guard_interval=min(old.guard_interval, 2),
         quarantine_length=min(old.quarantine_length, scale.quarantine),
-        quarantine_random=min(old.quarantine_random, scale.quarantine),
+        quarantine_random=min(old.quarantine_random, random_stage),
         slot_quarantine_length=min(old.slot_quarantine_length, slot_stage),
         slot_quarantine_bytes=PLENTY,
+        slot_quarantine_random=old.slot_quarantine_random and scale.shuffled,
         random_slots=min(old.random_slots, scale.cached),
         random_slots_bytes=PLENTY,
         segment_spread=min(old.segment_spread, 2 * scale.segment),
         large_guard_divisor=max(old.large_guard_divisor, 2),
         large_quarantine_length=min(old.large_quarantine_length, scale.quarantine),
-        large_quarantine_random=min(old.large_quarantine_random, scale.quarantine),
+        large_quarantine_random=min(old.large_quarantine_random, random_stage),
         large_quarantine_bytes=min(old.large_quarantine_bytes, scale.large_quarantine_bytes),
     )
     heap = Heap(

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .plans import Scale
 
 SLABS = Scale(classes=(32, 80), segment=512, cached=0)
 CACHES = Scale(classes=(32,), segment=256)
-ARENAS = Scale(classes=(32,), segment=256, arenas=2, retained=0, warm_up_calls=0)
+ARENAS = Scale(classes=(16,), segment=256, arenas=2, cached=1, retained=0, warm_up_calls=0)
 CLASSES = Scale(classes=(32, 128), segment=512, segments=8, arenas=2)
+SLABS_IN_ORDER, ARENAS_IN_ORDER = replace(SLABS, shuffled=False), replace(ARENAS, shuffled=False)
 
 MOST_STATES = 2_000_000
+ALWAYS = 255
 
 
 @dataclass(frozen=True)
@@ -23,13 +25,14 @@ class Search:
     scale: Scale
     sizes: tuple[int, ...]
     live: int  # the most blocks that the program holds at once
-    threads: int = 1  # they take turns
+    threads: int = 1  # they take turns; only the first allocates
     frees: bool = True
     reallocs: bool = False
     alignment: int = 0  # also asks for this alignment
     exits: bool = False  # threads exit and start, and the process forks
     scribbles: bool = False  # the program writes to freed slots, one at a time
-    failures: bool = False  # once in each operation: a call, all like it, or all calls from there
+    # In how many operations the kernel may refuse: one call, all like it, or all from there on.
+    failures: int = 0
     markers: int = 0  # sim::Markers
     widest_draw: int = 2  # a random draw from up to this many takes every value; a wider one, 0
     warm_up: tuple[int, ...] = ()  # sizes that are allocated and freed before the search
@@ -57,12 +60,12 @@ SEARCHES = (
     Search(
         "arenas",
         "a slot that another thread frees goes back to its own arena",
-        ARENAS,
-        sizes=(20,),
+        ARENAS_IN_ORDER,
+        sizes=(8,),
         live=1,
         threads=2,
         widest_draw=1,
-        warm_up=(20, 20),
+        warm_up=(8,),
     ),
     Search(
         "dirty-slots",
@@ -86,7 +89,7 @@ SEARCHES = (
     Search(
         "realloc",
         "realloc keeps a block's contents within and across classes",
-        SLABS,
+        SLABS_IN_ORDER,
         sizes=(0, 20, 70, 100),
         live=1,
         reallocs=True,
@@ -104,7 +107,7 @@ SEARCHES = (
     Search(
         "large-realloc",
         "large blocks stay whole and zeroed as their pages are moved and reused",
-        SLABS,
+        SLABS_IN_ORDER,
         sizes=(100, 380),
         live=1,
         reallocs=True,
@@ -115,27 +118,37 @@ SEARCHES = (
         CACHES,
         sizes=(20,),
         live=2,
-        failures=True,
+        failures=ALWAYS,
         warm_up=(20,),
     ),
     Search(
         "large-failures",
         "large blocks stay whole, and nothing leaks, whichever system calls fail",
-        ARENAS,
-        sizes=(60, 150),
+        ARENAS_IN_ORDER,
+        sizes=(100, 300),
         live=1,
         reallocs=True,
-        failures=True,
+        failures=1,
         widest_draw=1,
-        warm_up=(60,),
+        warm_up=(100,),
+    ),
+    Search(
+        "reuse-failures",
+        "the same holds while the pages of freed large blocks are kept and reused",
+        SLABS_IN_ORDER,
+        sizes=(100,),
+        live=1,
+        failures=1,
+        widest_draw=1,
+        warm_up=(100,),
     ),
     Search(
         "start",
         "the first call leaves a whole heap or none, whichever system calls fail",
         ARENAS,
-        sizes=(20,),
+        sizes=(8,),
         live=1,
-        failures=True,
+        failures=ALWAYS,
         widest_draw=1,
         frees=False,
     ),
@@ -150,7 +163,7 @@ class Race:
     claim: str
     scenes: tuple[str, ...]
     threads: int = 2
-    preemptions: int = 1
+    preemptions: int = 2
     surprises: int = 1  # loads that miss the newest store, and waits that end for no reason
 
 
