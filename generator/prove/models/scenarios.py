@@ -62,7 +62,7 @@ SEARCHES = (
         "a slot that another thread frees goes back to its own arena",
         ARENAS_IN_ORDER,
         sizes=(8,),
-        live=1,
+        live=2,
         threads=2,
         widest_draw=1,
         warm_up=(8,),
@@ -145,7 +145,7 @@ SEARCHES = (
     Search(
         "start",
         "the first call leaves a whole heap or none, whichever system calls fail",
-        ARENAS,
+        replace(ARENAS, metadata_step=0),  # each piece of metadata takes a call that can fail
         sizes=(8,),
         live=1,
         failures=ALWAYS,
