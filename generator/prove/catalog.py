@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ..config import Config
-from . import static, symbolic
+from . import models, static, symbolic
 from .obligation import Obligation
 
 
 def obligations(config: Config) -> list[Obligation]:
-    return [*symbolic.obligations(config), *static.OBLIGATIONS]
+    return [*symbolic.obligations(config), *models.OBLIGATIONS, *static.OBLIGATIONS]

@@ -47,7 +47,8 @@ inline void check_large(Ledger& ledger, HeapState& state) {
       check_freed_span(ledger, block);
     } else {
       // A block that has lost its front guard may find its old place taken when realloc moves it.
-      if (!Plan::large_guards || block.start != block.key) quarantine.in_use.push_back(block.key);
+      const bool can_be_held = !Plan::large_guards || block.start != block.key;
+      if (quarantine.capacity != 0 && can_be_held) quarantine.in_use.push_back(block.key);
       widest = max(widest, block.all().bytes);
       check_live_span(ledger, block);
     }

@@ -79,7 +79,7 @@ struct State {
   }
 
   static bool could_map(size_t bytes) {
-    bytes = round_up(bytes, Plan::page_size);
+    bytes = round_up(max<size_t>(bytes, 1), Plan::page_size);
     const Range probe = {Os::map(bytes, Access::kData), bytes};
     if (probe.start != 0) Os::unmap(probe);
     return probe.start != 0;
