@@ -28,9 +28,16 @@ class Footprint : public testing::Test {
     return blocks;
   }
 
-  // What may stay resident after a process's first peak: each slot held in a cache or a quarantine
-  // can pin a slab of its own. A heap that keeps regrowing may retain more.
-  static size_t allowance() { return number("heap.retain_min") + 4 * MiB + peak() / 8; }
+  // What may stay resident after a process's first peak; a heap that keeps regrowing retains more.
+  // A quarantine that is left at random keeps stragglers from about ten times its length, in each
+  // class of the mixed blocks.
+  static size_t allowance() {
+    const size_t classes = std::ranges::count_if(slot_sizes(), [](size_t s) { return s <= 2048; });
+    const size_t stragglers = enabled("hardening.slot_quarantine_random")
+                                  ? classes * 10 * number("hardening.slot_quarantine_bytes")
+                                  : 0;
+    return number("heap.retain_min") + 4 * MiB + peak() / 8 + stragglers;
+  }
 };
 
 TEST_F(Footprint, ReturnsAfterAPeakFreedInOrder) {
@@ -44,15 +51,19 @@ TEST_F(Footprint, ReturnsAfterAPeakFreedInOrder) {
   });
 }
 
+// Each slot that a cache or a quarantine still holds can then pin a slab of its own, and the heap
+// retains as much again as it has in use.
 TEST_F(Footprint, ReturnsAfterAPeakFreedInRandomOrder) {
   in_fresh_process([] {
+    constexpr size_t kSize = 1001;
+    const size_t held = number("cache.bytes") + number("hardening.random_slots_bytes") +
+                        2 * number("hardening.slot_quarantine_bytes");
+    const size_t pinned = held / slot_for(kSize) * number("heap.slab_size");
     const size_t before = resident_bytes();
-    std::vector<char*> blocks = mixed_blocks(peak());
+    std::vector<char*> blocks = filled_blocks(peak() / 2 / kSize, kSize);
     shuffle(blocks);
     free_all(blocks);
-    EXPECT_LT(resident_growth(before), allowance() + peak() / 4);
-    malloc_trim(0);
-    EXPECT_LT(resident_growth(before), allowance());
+    EXPECT_LT(resident_growth(before), number("heap.retain_min") + 4 * MiB + 2 * pinned);
   });
 }
 

@@ -24,6 +24,7 @@ namespace {
 constexpr size_t kRoom = 48 * MiB;
 
 // A data limit counts private writable mappings, touched or not, as strict overcommit does.
+// Each test starts a new process: what earlier tests left in quarantine would add to the room.
 class Limit : public testing::TestWithParam<int> {
  protected:
   void SetUp() override { SKIP_UNDER_QEMU_USER("ignores memory limits"); }
@@ -57,7 +58,7 @@ class Limit : public testing::TestWithParam<int> {
 };
 
 TEST_P(Limit, SetLaterEachSizeInTurnGetsTheWholeRoom) {
-  in_child([] {
+  in_fresh_process([] {
     use_every_size();
     leave_room(kRoom);
     for (const size_t size : sizes())
@@ -79,7 +80,7 @@ TEST_P(Limit, SetBeforeStartLeavesMostOfItToTheProgram) {
 }
 
 TEST_P(Limit, HittingItAgainAndAgainLosesNothing) {
-  in_child([] {
+  in_fresh_process([] {
     leave_room(kRoom / 4);
     for (const size_t size : sizes()) capacity_for(size);
     const size_t first = capacity_for(1001);
@@ -91,7 +92,7 @@ TEST_P(Limit, HittingItAgainAndAgainLosesNothing) {
 }
 
 TEST_P(Limit, QuarantinesAreGivenUpBeforeARequestFails) {
-  in_child([] {
+  in_fresh_process([] {
     leave_room(kRoom);
     for (int round = 0; round < 40; round++) {
       void* block = malloc(kRoom * 2 / 3);
@@ -103,19 +104,21 @@ TEST_P(Limit, QuarantinesAreGivenUpBeforeARequestFails) {
 }
 
 TEST_P(Limit, WhatWasFreedLeavesRoomForTheProgramsOwnMappings) {
-  for (const size_t size : {size_t{1001}, MiB}) {
-    in_child([=] {
-      leave_room(kRoom);
-      capacity_for(size);
-      constexpr int kFlags = MAP_PRIVATE | MAP_ANONYMOUS;
-      EXPECT_NE(mmap(nullptr, kRoom / 4, PROT_READ | PROT_WRITE, kFlags, -1, 0), MAP_FAILED)
-          << size;
-    });
-  }
+  in_fresh_process([] {
+    for (const size_t size : {size_t{1001}, MiB}) {
+      in_child([=] {
+        leave_room(kRoom);
+        capacity_for(size);
+        constexpr int kFlags = MAP_PRIVATE | MAP_ANONYMOUS;
+        EXPECT_NE(mmap(nullptr, kRoom / 4, PROT_READ | PROT_WRITE, kFlags, -1, 0), MAP_FAILED)
+            << size;
+      });
+    }
+  });
 }
 
 TEST_P(Limit, WhatAnotherThreadFreedCountsToo) {
-  in_child([] {
+  in_fresh_process([] {
     on_another_thread([] {});  // leaves a stack for the next thread to reuse
     leave_room(kRoom);
     on_another_thread([] { capacity_for(1001); });
@@ -124,7 +127,7 @@ TEST_P(Limit, WhatAnotherThreadFreedCountsToo) {
 }
 
 TEST_P(Limit, AFewSurvivorsDoNotPinTheRoomTheirClassTook) {
-  in_child([] {
+  in_fresh_process([] {
     leave_room(kRoom);
     Chain survivors;
     Chain rest;
@@ -135,7 +138,7 @@ TEST_P(Limit, AFewSurvivorsDoNotPinTheRoomTheirClassTook) {
 }
 
 TEST_P(Limit, EveryEntryPointFailsCleanlyAtItAndLiveBlocksAreUntouched) {
-  in_child([] {
+  in_fresh_process([] {
     const std::vector<size_t> requests = all_requests();
     std::vector<char*> kept;
     for (const size_t size : requests) kept.push_back(filled(size));
@@ -160,7 +163,7 @@ TEST_P(Limit, EveryEntryPointFailsCleanlyAtItAndLiveBlocksAreUntouched) {
 }
 
 TEST_P(Limit, AReallocThatShrinksNeverFails) {
-  in_child([] {
+  in_fresh_process([] {
     constexpr size_t kSmaller = 700;
     const std::vector<char*> blocks = {filled(3000), filled(2 * MiB)};
     leave_room(kRoom / 8);
@@ -175,7 +178,7 @@ TEST_P(Limit, AReallocThatShrinksNeverFails) {
 }
 
 TEST_P(Limit, ANewHandlerThatFreesMemoryLetsNewSucceed) {
-  in_child([] {
+  in_fresh_process([] {
     static Chain ballast;
     leave_room(kRoom);
     ballast.grow(1001);
@@ -186,7 +189,7 @@ TEST_P(Limit, ANewHandlerThatFreesMemoryLetsNewSucceed) {
 }
 
 TEST_P(Limit, ALargeBlockGrowsWithoutRoomForASecondCopy) {
-  in_child([] {
+  in_fresh_process([] {
     leave_room(kRoom);
     char* block = filled(2 * MiB);
     for (size_t size = 3 * MiB; size <= kRoom * 2 / 3; size += MiB) {

@@ -126,10 +126,10 @@ TEST(Mallinfo, TheOldFormAgreesAndSaturates) {
 
 TEST(MallocInfo, WritesTheLargeBlocksAsGlibcDoesToAStreamThatAllocates) {
   char* block = filled(3 * MiB);
-  const struct temper_stats stats = statistics();
   char* text = nullptr;
   size_t length = 0;
   FILE* stream = open_memstream(&text, &length);
+  const struct temper_stats stats = statistics();
   EXPECT_EQ(malloc_info(0, stream), 0);
   fclose(stream);
   const std::string xml(text, length);
