@@ -80,14 +80,13 @@ class Solver:
             number = make(_Kind.ITE, [make(_Kind.BV_ULT, [number, most]), number, most])
         return make(_Kind.BV_ZERO_EXTEND, [number], [width - bits])
 
-    def _apply(self, term: Term, argument: Any) -> Any:
+    def _apply(self, term: Term) -> Any:
         """The result of the first application to an equal argument, which may be this one."""
         make, earlier = self._manager.mk_term, self._functions.setdefault(term.number, [])
         result = own = self._up_to(term.top, term.width)
         for other, its_result in reversed(earlier):
-            if t.eq(other, term.args[0]) is not FALSE:
-                same = make(_Kind.EQUAL, [argument, self._translated[other]])
-                result = make(_Kind.ITE, [same, its_result, result])
+            if (same := t.eq(other, term.args[0])) is not FALSE:
+                result = make(_Kind.ITE, [self._holds(self._translate(same)), its_result, result])
         earlier.append((term.args[0], own))
         return result
 
@@ -100,7 +99,7 @@ class Solver:
             case "variable":
                 return self._up_to(term.top, term.width)
             case "apply":
-                return self._apply(term, args[0])
+                return self._apply(term)
             case "sum":
                 number = [manager.mk_bv_value(sort, f"{term.number:x}", 16)] if term.number else []
                 return reduce(lambda a, b: make(_Kind.BV_ADD, [a, b]), args + number)

@@ -168,6 +168,10 @@ def eq(a: Term, b: Term) -> Term:
     (left, m), (right, n) = summands(a), summands(b)
     if left == right:
         return const(m == n, 1)
+    if common := next((part for part in left if part in right), None):
+        return eq(sub(a, common), sub(b, common))
+    if left and right and (shared := min(m, n)):
+        return eq(_sum(left, m - shared, a.width), _sum(right, n - shared, a.width))
     if least(a) > b.top or least(b) > a.top:
         return FALSE
     return node("eq", 1, (a, b) if a.serial < b.serial else (b, a))
