@@ -5,7 +5,7 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
-from generator import setup
+from generator import builder, reader, setup
 from generator.emulation import console, launch, machine
 from tests.runtime import googletest
 
@@ -26,6 +26,9 @@ class Result:
 
 def build_suite(build):
     """The runtime's suite with the tests in this folder. It serves every library of that name."""
+    preset = reader.read("arm64-64k")
+    if build.config.name == preset.config.name:  # or it would be relinked under a running test
+        build = builder.build(preset, build.directory.with_name("arm64-64k"))
     folder = build.directory.with_name(f"arm64-{build.config.name}.suite")
     return googletest.build_suite(build, folder, extra_sources=sorted(HERE.glob("*_test.cc")))
 
