@@ -47,11 +47,17 @@ def on_machine(guest, command, library=None, environment=None):
     return Result(status, *(text.getvalue().decode(errors="replace") for text in (output, error)))
 
 
+def _suite_environment(build, emulator):
+    return {
+        "LD_LIBRARY_PATH": str(build.directory),
+        "TEMPER_TEST_CONFIG": str(build.generated_dir / "resolved.toml"),
+        "TEMPER_TEST_EMULATOR": emulator,
+    }
+
+
 def suite_on_machine(guest, build, tests="*"):
     """Runs the suite on a real kernel. Returns how many tests ran, if they all pass."""
-    environment = {
-        "LD_LIBRARY_PATH": str(build.directory),
-        "TEMPER_TEST_EMULATOR": "system",
+    environment = _suite_environment(build, "system") | {
         "TEMPER_TEST_PAGE_SIZE": str(guest.kernel.page_size),
         "TEMPER_TEST_ADDRESS_BITS": str(guest.kernel.address_bits),
     }
@@ -69,9 +75,9 @@ def qemu_user(cpu):
 
 def suite_under_qemu_user(cpu, build, tests="*"):
     """Returns how many tests ran, if they all pass."""
-    settings = ["-E", f"LD_LIBRARY_PATH={build.directory}", "-E", "TEMPER_TEST_EMULATOR=user"]
+    environment = _suite_environment(build, "user")
     if build.config.hardening.memory_tagging:
         # qemu-user 7.2 faults on DC ZVA in tagged memory. The memset for this CPU does without it.
-        settings += ["-E", "GLIBC_TUNABLES=glibc.cpu.name=kunpeng920"]
-    command = [*qemu_user(cpu), *settings, build_suite(build), f"--gtest_filter={tests}"]
-    return googletest.passed(googletest.run(command))
+        environment["GLIBC_TUNABLES"] = "glibc.cpu.name=kunpeng920"
+    command = [*qemu_user(cpu), build_suite(build), f"--gtest_filter={tests}"]
+    return googletest.passed(googletest.run(command, environment))
