@@ -13,8 +13,11 @@ static void* allocate_and_find(const char* name) {
   return dlsym(RTLD_NEXT, name);
 }
 
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments bring their own
 #define WRAP(result, name, parameters, arguments) \
   result name parameters { return ((__typeof__(&(name)))allocate_and_find(#name))arguments; }
+
+// NOLINTEND(bugprone-macro-parentheses)
 
 WRAP(void*, mmap, (void* at, size_t size, int access, int flags, int file, off_t offset),
      (at, size, access, flags, file, offset))

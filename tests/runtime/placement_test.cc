@@ -122,7 +122,7 @@ TEST(LargeQuarantine, IsNotEmptiedByARequestThatCouldNeverSucceed) {
   ASSERT_GT(held, 0U);
   EXPECT_EQ(malloc(kHopeless), nullptr);
   EXPECT_EQ(realloc(opaque(block), kHopeless), nullptr);
-  EXPECT_EQ(memalign(kHopeless, 1), nullptr);
+  EXPECT_EQ(memalign(opaque(kHopeless), 1), nullptr);
   EXPECT_EQ(statistics().large_quarantined, held);
   free(block);
 }
