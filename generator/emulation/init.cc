@@ -3,12 +3,16 @@
 // All three streams share the serial port, as frames of [mark, kind, length low, length high,
 // data]. console.py holds the other end. Input is sent a frame at a time, on request, because the
 // port's driver drops what nobody reads.
+//
+// Run as the command itself, it reports whether the machine's memory tags work.
 
 #include <fcntl.h>
 #include <net/if.h>
 #include <poll.h>
 #include <sys/ioctl.h>
+#include <sys/mman.h>
 #include <sys/mount.h>
+#include <sys/prctl.h>
 #include <sys/reboot.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
@@ -181,9 +185,25 @@ int supervise(const Child& child) {
   return status;
 }
 
+// Tags one granule of a page. Another must keep tag 0.
+bool tags_work() {
+  must(prctl(PR_SET_TAGGED_ADDR_CTRL, PR_TAGGED_ADDR_ENABLE, 0, 0, 0), "prctl");
+  void* page =
+      mmap(nullptr, 1, PROT_READ | PROT_WRITE | PROT_MTE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  const uintptr_t tagged = reinterpret_cast<uintptr_t>(page) | uintptr_t{3} << 56;
+  uintptr_t same = tagged;
+  uintptr_t other = tagged + 64;
+  asm volatile(".arch armv8.5-a+memtag\nstg %0, [%0]\nldg %0, [%0]\nldg %1, [%1]"
+               : "+r"(same), "+r"(other)
+               :
+               : "memory");
+  return same == tagged && other >> 56 == 0;
+}
+
 }  // namespace
 
 int main() {
+  if (getpid() != 1) return tags_work() ? 0 : 1;
   prepare_system();
   raise_loopback();
   mount_shares();

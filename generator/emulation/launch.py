@@ -80,6 +80,10 @@ def run_preloaded(build: "Build", command: Sequence[str]) -> int:
     preload.check_program(build.config, command[0])
     if build.config.target.libc != "glibc":
         raise UserError('the emulated machine has glibc only; set target.libc = "glibc" to use it')
-    guest = Machine(kernel.for_page_size(build.config.target.page_size))
+    booted = kernel.for_page_size(build.config.target.page_size)
+    wants_tags = build.config.hardening.memory_tagging
+    guest = Machine(booted, tags=wants_tags and machine.tags_work(booted))
+    if wants_tags and not guest.tags:
+        print("note: this QEMU's memory tags are faulty, so the CPU has none", file=sys.stderr)
     streams = console.Streams(0 if sys.stdin else None, sys.stdout.buffer, sys.stderr.buffer)
     return machine.run(guest, job, streams)

@@ -1,6 +1,8 @@
 """Boots an emulated ARM64 machine, with no network, to run one command."""
 
+import functools
 import hashlib
+import io
 import os
 import subprocess
 import tempfile
@@ -21,7 +23,7 @@ _BOOT_OPTIONS = "console=ttyAMA0 loglevel=1 panic=-1 random.trust_bootloader=on"
 @dataclass(frozen=True)
 class Machine:
     kernel: Kernel
-    tags: bool = True  # whether its memory has MTE
+    tags: bool = False  # whether its memory has MTE; see tags_work
     cores: int = 2
     memory_gib: int = 4
 
@@ -121,3 +123,11 @@ def run(machine: Machine, job: Job, streams: console.Streams) -> int:
                 return console.relay(qemu.stdout.fileno(), qemu.stdin.fileno(), streams)
             finally:
                 qemu.kill()
+
+
+@functools.cache
+def tags_work(booted: Kernel) -> bool:
+    """Debian 12's QEMU 7.2 offers MTE, but spreads one granule's tag over its neighbours."""
+    job = Job(Path("/init"), ["init"], {}, Path("/"), [])
+    streams = console.Streams(None, io.BytesIO(), io.BytesIO())
+    return run(Machine(booted, tags=True), job, streams) == 0

@@ -2,6 +2,7 @@
 
 import io
 import subprocess
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +14,7 @@ HERE = Path(__file__).resolve().parent
 OLDEST_CPU = "cortex-a53"  # ARMv8.0: no tags, BTI, pointer signing or LSE atomics
 # With tags in force, misuse faults before it reaches the checks that the other tests are about.
 TESTS_WITH_TAGS = (
-    "Tags.*:Kernel.Has*:Malloc.*:Calloc.*:Realloc.*:Aligned.*:Operators.*:Soak.*:Fork.*"
+    "Tags.*:Malloc.*:Calloc.*:Realloc.*:Aligned.*:Operators.*:Soak.*:Fork.*"
 )
 
 
@@ -65,6 +66,14 @@ def suite_on_machine(guest, build, tests="*"):
     result = on_machine(guest, command, environment=environment)
     assert result.status == 0, result.output + result.error
     return googletest.passed(result.output)
+
+
+def suite_with_tags(booted, build, tests):
+    """On the kernel if this QEMU's tags work there, and otherwise under qemu-user."""
+    if machine.tags_work(booted):
+        return suite_on_machine(machine.Machine(booted, tags=True), build, tests)
+    warnings.warn("this qemu-system's memory tags are faulty; using qemu-user", stacklevel=1)
+    return suite_under_qemu_user(machine.NEWEST_CPU, build, tests)
 
 
 def qemu_user(cpu):

@@ -33,11 +33,11 @@ def test_the_paper_works_with_only_its_page_size_changed(paper_64k):
 
 
 def test_with_tags_misuse_faults_and_correct_programs_work(tagged):
-    assert guest.suite_on_machine(Machine(PAGES_64K), tagged, guest.TESTS_WITH_TAGS) > 20
+    assert guest.suite_with_tags(PAGES_64K, tagged, guest.TESTS_WITH_TAGS) > 20
 
 
 def test_without_mte_a_tagging_library_passes_the_whole_suite(tagged):
-    assert guest.suite_on_machine(Machine(PAGES_64K, tags=False), tagged) > 100
+    assert guest.suite_on_machine(Machine(PAGES_64K), tagged) > 100
 
 
 def test_a_small_page_library_stops_at_start_on_larger_pages(built, program):

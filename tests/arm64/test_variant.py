@@ -22,8 +22,8 @@ def build(built, foreign_variant):
     return built(foreign_variant)
 
 
-def machine_for(build, tags=False):
-    return Machine(kernel.for_page_size(build.config.target.page_size), tags)
+def machine_for(build):
+    return Machine(kernel.for_page_size(build.config.target.page_size))
 
 
 def test_the_suite_passes_on_a_kernel_with_the_variants_pages(build):
@@ -32,7 +32,7 @@ def test_the_suite_passes_on_a_kernel_with_the_variants_pages(build):
 
 def test_with_memory_tagging_on_misuse_faults_at_the_access(build, altered):
     tagged = altered(build.config, hardening={"memory_tagging": True})
-    assert guest.suite_on_machine(machine_for(build, tags=True), tagged, "Tags.*") > 5
+    assert guest.suite_with_tags(machine_for(build).kernel, tagged, "Tags.*") > 5
 
 
 def test_with_memory_tagging_on_and_no_mte_the_software_checks_stand_in(build, altered):
@@ -41,7 +41,7 @@ def test_with_memory_tagging_on_and_no_mte_the_software_checks_stand_in(build, a
 
 
 def test_a_dynamic_program_runs_with_the_variant_preloaded(build, program):
-    result = guest.on_machine(machine_for(build, tags=True), [program, "describe"], build.shared)
+    result = guest.on_machine(machine_for(build), [program, "describe"], build.shared)
     assert (result.status, result.error) == (0, "")
     seen = json.loads(result.output)
     assert seen["page_size"] == build.config.target.page_size
