@@ -13,9 +13,7 @@ from tests.runtime import googletest
 HERE = Path(__file__).resolve().parent
 OLDEST_CPU = "cortex-a53"  # ARMv8.0: no tags, BTI, pointer signing or LSE atomics
 # With tags in force, misuse faults before it reaches the checks that the other tests are about.
-TESTS_WITH_TAGS = (
-    "Tags.*:Malloc.*:Calloc.*:Realloc.*:Aligned.*:Operators.*:Soak.*:Fork.*"
-)
+TESTS_WITH_TAGS = "Tags.*:Malloc.*:Calloc.*:Realloc.*:Aligned.*:Operators.*:Soak.*:Fork.*"
 
 
 @dataclass(frozen=True)
