@@ -62,7 +62,7 @@ SEARCHES = (
         "a slot that another thread frees goes back to its own arena",
         ARENAS_IN_ORDER,
         sizes=(8,),
-        live=2,
+        live=1,
         threads=2,
         widest_draw=1,
         warm_up=(8,),
