@@ -15,6 +15,7 @@ from .smt import UnsupportedError
 
 _ENTRY_POINTS = 8  # the cases of entry_point()
 _BATCH_SLOTS = 128
+_SHORT_BIN = 256  # entries; up to this, one proof for all bins is quicker than one for each
 _LONGEST_SEARCH = 64  # words of a bitmap
 
 
@@ -48,16 +49,20 @@ def obligations(config: Config) -> list[Obligation]:
     classes = range(len(plan.classes))
     words = max(-(-c.slots // 64) for c in plan.classes)
     pages = [page for page in (4096, 16384, 65536) if page <= config.target.page_size]
+    short = all(c.bin.entries <= _SHORT_BIN for c in plan.classes)
+    bins = [len(classes)] if short else classes
     caches = [
         _Proof(
             "cache.put",
             "containers:cache_put",
             "a freed slot waits its turn in quarantine; none is lost, doubled or out of its bin",
+            bins,
         ),
         _Proof(
             "cache.take",
             "containers:cache_take",
             "a slot leaves the magazine once, and never from quarantine",
+            bins,
         ),
         _Proof(
             "cache.choices",

@@ -117,21 +117,29 @@ struct AnyChoice : Linux {
   };
 };
 
-// Any bin that is no longer than the plan's longest, anywhere in a cache: so each of the plan's.
+// A class's bin. Past the last class: any bin no longer than the longest, anywhere in a cache.
 struct AnyBin {
   using AnyCache = Cache<Plan, AnyChoice>;
 
-  AnyBin() {
+  explicit AnyBin(size_t index) {
+    if (index < Plan::class_count) {
+      c = most = Plan::classes[index];
+    } else {
+      choose_any();
+    }
+    set_any_counters(cache, c, most);
+  }
+
+  void choose_any() {
     c.index = static_cast<uint32_t>(any_below("class", Plan::class_count));
     c.bin_at = static_cast<uint32_t>(proof_any("bin_at", Plan::cache_entries));
     c.magazine = static_cast<uint32_t>(1 + any_below("magazine - 1", kLongest.magazine));
     c.queue = static_cast<uint32_t>(proof_any("queue", kLongest.queue));
     c.shuffle = static_cast<uint32_t>(proof_any("shuffle", kLongest.shuffle));
     proof_assume(c.bin_at + places(c) <= Plan::cache_entries);
-    set_any_counters(cache, c, kLongest);
   }
 
-  ClassPlan c{};
+  ClassPlan c{}, most = kLongest;
   AnyCache& cache = any_object<AnyCache>("cache", AnyCache::bytes());
 };
 
@@ -220,9 +228,9 @@ PROOF list_remove(size_t /*only*/) {
       AnyList::was_before, [&](auto at) { any.list.remove(id, at); });
 }
 
-PROOF cache_take(size_t /*only*/) {
-  auto [c, cache] = AnyBin();
-  const BinInvariant bin(cache, c, kLongest);
+PROOF cache_take(size_t index) {
+  auto [c, most, cache] = AnyBin(index);
+  const BinInvariant bin(cache, c, most);
   const size_t choices = size_t{1} << proof_any("logarithm of the choices", 8);
   proof_assume(cache.count(c) >= choices && (choices == 1 || cache.random.ready()));
   proof_begin();
@@ -233,9 +241,9 @@ PROOF cache_take(size_t /*only*/) {
   bin.require_taken(slot);
 }
 
-PROOF cache_put(size_t /*only*/) {
-  auto [c, cache] = AnyBin();
-  const BinInvariant bin(cache, c, kLongest);
+PROOF cache_put(size_t index) {
+  auto [c, most, cache] = AnyBin(index);
+  const BinInvariant bin(cache, c, most);
   const Slot slot = {proof_any("slot"), static_cast<Cell*>(as_pointer(proof_any("cell")))};
   proof_assume(cache.can_put(c));
   bin.assume_absent(slot);
