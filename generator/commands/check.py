@@ -46,7 +46,7 @@ def _config_argument(source: reader.Source) -> str:
 
 
 def _emulate(source: reader.Source, command: list[str], library: Path, folder: Path) -> int:
-    from ..emulation import console, kernel, launch, machine
+    from ..emulation import console, launch, machine
 
     if not launch.needs_machine(source.config):
         raise UserError(
@@ -55,7 +55,7 @@ def _emulate(source: reader.Source, command: list[str], library: Path, folder: P
         )
     needed = [path.resolve().parent for path in (library, *source.files)]
     job = launch.make_job(command, {}, folder, None, also_readable=needed)
-    guest = machine.Machine(kernel.for_page_size(source.config.target.page_size))
+    guest = launch.machine_for(source.config)
     return machine.run(guest, job, console.Streams(None, sys.stdout.buffer, sys.stderr.buffer))
 
 

@@ -74,16 +74,20 @@ def make_job(
     return Job(program, command, settings, folder, shares)
 
 
+def machine_for(config: Config) -> Machine:
+    booted = kernel.for_page_size(config.target.page_size)
+    wants_tags = config.hardening.memory_tagging
+    guest = Machine(booted, tags=wants_tags and machine.tags_work(booted))
+    if wants_tags and not guest.tags:
+        print("note: this QEMU's memory tags are faulty, so the CPU has none", file=sys.stderr)
+    return guest
+
+
 def run_preloaded(build: "Build", command: Sequence[str]) -> int:
     """Runs the command on the library, on a kernel with the config's page size."""
     job = make_job(command, os.environ, Path.cwd(), build.shared)
     preload.check_program(build.config, command[0])
     if build.config.target.libc != "glibc":
         raise UserError('the emulated machine has glibc only; set target.libc = "glibc" to use it')
-    booted = kernel.for_page_size(build.config.target.page_size)
-    wants_tags = build.config.hardening.memory_tagging
-    guest = Machine(booted, tags=wants_tags and machine.tags_work(booted))
-    if wants_tags and not guest.tags:
-        print("note: this QEMU's memory tags are faulty, so the CPU has none", file=sys.stderr)
     streams = console.Streams(0 if sys.stdin else None, sys.stdout.buffer, sys.stderr.buffer)
-    return machine.run(guest, job, streams)
+    return machine.run(machine_for(build.config), job, streams)
