@@ -80,7 +80,10 @@ constexpr Segment<Plan>::Position Segment<Plan>::position(const ClassPlan& c, ui
   return the_position;
 }
 template <>
-State<Plan, Host>* Root<Plan, Host>::start();
+State<Plan, Host>* Root<Plan, Host>::start() {
+  proof_require(false, "a heap starts only once");
+  proof_stop();
+}
 template <>
 void State<Plan, Host>::settle() {}
 template <>

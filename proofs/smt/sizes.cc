@@ -84,9 +84,15 @@ PROOF class_choice(size_t index) {
 }
 
 template <>
-State<Plan, Mapping>* Root<Plan, Mapping>::start();
+State<Plan, Mapping>* Root<Plan, Mapping>::start() {
+  proof_require(false, "a heap starts only once");
+  proof_stop();
+}
 template <>
-bool Mutex<Mapping>::acquire_slow();
+bool Mutex<Mapping>::acquire_slow() {
+  proof_require(false, "a lone thread never waits");
+  proof_stop();
+}
 template <>
 void State<Plan, Mapping>::settle() {}
 template <>
