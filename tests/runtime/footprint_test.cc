@@ -16,6 +16,7 @@
 namespace suite {
 namespace {
 
+// Each test starts a new process, since what the heap retains depends on what it has seen.
 class Footprint : public testing::Test {
  protected:
   void SetUp() override { SKIP_UNDER_QEMU_USER("reports its own memory, not the program's"); }
@@ -85,7 +86,7 @@ TEST_F(Footprint, ReturnsAfterAPeakOfLargeBlocks) {
 }
 
 TEST_F(Footprint, RepeatedPeaksRetainNoMoreThanConfigured) {
-  in_child([] {
+  in_fresh_process([] {
     const size_t before = resident_bytes();
     const size_t most = number("heap.retain_max");
     for (int round = 0; round < 3; round++)
@@ -97,18 +98,20 @@ TEST_F(Footprint, RepeatedPeaksRetainNoMoreThanConfigured) {
 }
 
 TEST_F(Footprint, ShrinksWithRealloc) {
-  for (const size_t to : {size_t{100}, 2 * MiB}) {
-    in_child([=] {
-      const size_t before = resident_bytes();
-      char* block = static_cast<char*>(realloc(filled(32 * MiB), to));
-      EXPECT_LT(resident_growth(before), to + number("heap.retain_min") + 2 * MiB);
-      EXPECT_TRUE(holds_only(block, to, kFill));
-    });
-  }
+  in_fresh_process([] {
+    for (const size_t to : {size_t{100}, 2 * MiB}) {
+      in_child([=] {
+        const size_t before = resident_bytes();
+        char* block = static_cast<char*>(realloc(filled(32 * MiB), to));
+        EXPECT_LT(resident_growth(before), to + number("heap.retain_min") + 2 * MiB);
+        EXPECT_TRUE(holds_only(block, to, kFill));
+      });
+    }
+  });
 }
 
 TEST_F(Footprint, SmallBlocksShrunkByReallocLeaveTheirBigSlots) {
-  in_child([] {
+  in_fresh_process([] {
     const size_t size = capacity_of(slot_sizes().back());
     const size_t before = resident_bytes();
     for (size_t bytes = 0; bytes < 32 * MiB; bytes += size)
@@ -118,7 +121,7 @@ TEST_F(Footprint, SmallBlocksShrunkByReallocLeaveTheirBigSlots) {
 }
 
 TEST_F(Footprint, ASparseBlockStaysSparseThroughCallocReallocAndFree) {
-  in_child([] {
+  in_fresh_process([] {
     const size_t before = resident_bytes();
     const size_t size = 256 * MiB;
     const size_t allowed = 64 * page_size() + 2 * MiB;
@@ -137,7 +140,7 @@ TEST_F(Footprint, ASparseBlockStaysSparseThroughCallocReallocAndFree) {
 }
 
 TEST_F(Footprint, SparseBlocksStaySparseWhenTheirMemoryIsRecycled) {
-  in_child([] {
+  in_fresh_process([] {
     const size_t before = resident_bytes();
     std::array<char*, 32> blocks{};
     for (int round = 0; round < 6; round++) {
@@ -152,7 +155,7 @@ TEST_F(Footprint, SparseBlocksStaySparseWhenTheirMemoryIsRecycled) {
 }
 
 TEST_F(Footprint, StaysFlatBetweenAProducerAndAConsumer) {
-  in_child([] {
+  in_fresh_process([] {
     const size_t before = resident_bytes();
     const size_t rounds = scaled(200);
     std::array<std::vector<char*>, 2> batches;
@@ -172,7 +175,7 @@ TEST_F(Footprint, StaysFlatBetweenAProducerAndAConsumer) {
 }
 
 TEST_F(Footprint, ShortLivedThreadsLeaveNothingBehind) {
-  in_child([] {
+  in_fresh_process([] {
     const auto run_threads = [](size_t count) {
       for (size_t i = 0; i < count; i++)
         on_another_thread([] { free_all(filled_blocks(300, 100)); });
@@ -212,7 +215,7 @@ size_t cost_of_idle_threads(size_t count, void (*work)()) {
 }
 
 TEST_F(Footprint, ThousandsOfIdleThreadsCostLittleBeyondTheirStacks) {
-  in_child([] {
+  in_fresh_process([] {
     const size_t count = scaled(2000);
     const size_t stack = cost_of_idle_threads(100, [] {});
     const size_t each = cost_of_idle_threads(count, [] {
@@ -223,7 +226,7 @@ TEST_F(Footprint, ThousandsOfIdleThreadsCostLittleBeyondTheirStacks) {
 }
 
 TEST_F(Footprint, IdleThreadsThatWereBusyHoldBoundedCaches) {
-  in_child([] {
+  in_fresh_process([] {
     const size_t count = scaled(400);
     const size_t stack = cost_of_idle_threads(100, [] {});
     const size_t each = cost_of_idle_threads(count, [] { free_all(filled_blocks(400, 1000)); });
@@ -233,7 +236,7 @@ TEST_F(Footprint, IdleThreadsThatWereBusyHoldBoundedCaches) {
 }
 
 TEST_F(Footprint, PerBlockIsFlatAtTenTimesTheBlocks) {
-  in_child([] {
+  in_fresh_process([] {
     const auto cost_per_block = [](size_t count) {
       const size_t before = resident_bytes();
       for (size_t i = 0; i < count; i++) filled(100);
