@@ -97,7 +97,8 @@ def _first_files(job: Job, scratch: Path) -> Path:
 
 def _qemu_command(machine: Machine, job: Job, root: Path) -> list[str]:
     tags = "on" if machine.tags else "off"
-    command = ["qemu-system-aarch64", "-nodefaults", "-no-user-config", "-no-reboot"]
+    command = ["setpriv", "--pdeathsig", "KILL"]  # QEMU must not outlive a killed parent
+    command += ["qemu-system-aarch64", "-nodefaults", "-no-user-config", "-no-reboot"]
     command += ["-nic", "none", "-display", "none", "-serial", "stdio"]
     command += ["-machine", f"virt,mte={tags}", "-cpu", NEWEST_CPU]
     command += ["-smp", str(machine.cores), "-m", f"{machine.memory_gib}G"]
