@@ -141,7 +141,8 @@ void first_calls() {
 
 // The second thread has no ordering with the first but what the heap itself provides.
 void first_call_and_stray_free() {
-  run({[] { allocate(0, kSmall); }, [] { subject::release(1, sim::kLowest + 16, {}); }});
+  static constexpr uintptr_t kUnusedSlot = sim::kLowest + 768;  // of the first segment
+  run({[] { allocate(0, kSmall); }, [] { subject::release(1, kUnusedSlot, {}); }});
   expect_mistakes(1);
 }
 
