@@ -1,6 +1,5 @@
 #include "experiment.h"
 
-#include <sys/auxv.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -25,22 +24,11 @@ std::string read_to_end(int file) {
   return bytes;
 }
 
-// The kernel gives each new program random bytes, but a fork keeps its parent's. Early in boot
-// they are all the entropy there is, and every experiment would see the same secrets.
-void vary_random_bytes() {
-  auto* bytes = reinterpret_cast<unsigned char*>(getauxval(AT_RANDOM));
-  const auto id = static_cast<unsigned>(getpid());
-  for (size_t i = 0; bytes != nullptr && i < sizeof id; ++i) {
-    bytes[i] ^= static_cast<unsigned char>(id >> (8 * i));
-  }
-}
-
 [[noreturn]] void be_the_child(const std::function<Numbers()>& work, int results, int errors) {
   prctl(PR_SET_DUMPABLE, 0);  // aborts are expected, and must leave no core files
   prctl(PR_SET_PDEATHSIG, SIGKILL);
   dup2(errors, STDERR_FILENO);
   alarm(kMostSeconds);
-  vary_random_bytes();
   try {
     const Numbers numbers = work();
     const size_t bytes = numbers.size() * sizeof(uint64_t);

@@ -91,7 +91,7 @@ class Heap:
     retain_min: int = _key(Size(0, TIB), "2MiB", "Empty, wiped memory that stays resident.")
     retain_max: int = _key(
         Size(0, TIB),
-        "64MiB",
+        "128MiB",
         "What retained memory may grow to while the heap keeps regrowing. "
         "0 returns pages at once, whatever retain_min says.",
     )

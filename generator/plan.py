@@ -70,7 +70,7 @@ class Tuning:
     warm_up_calls: int = 24  # before a thread gets a cache, and again before a class gets a bin
     metadata_step: int = 1024 * KIB
     placement_attempts: int = 24
-    stash_length: int = 16
+    stash_length: int = 32
     least_slabs: int = 8  # in a segment
 
 

@@ -39,6 +39,7 @@ class Heap {
   TEMPER_INLINE void release(OneThread& thread, void* block, Claim claim) {
     const Segment<Plan>* table = root_.table();
     if (block == nullptr) return;
+    __builtin_prefetch(block, 1);  // a miss in the TLB then overlaps the look-up
     if (table == nullptr) [[unlikely]] {
       return Large::release(block, claim, root_, {});
     }

@@ -42,12 +42,15 @@ class Stash {
     bytes_ += extent.bytes;
   }
 
-  // The smallest extent that covers `bytes` or, failing that, the largest. Requires !empty().
+  // The extent nearest in size: what is missing must be faulted in now, and what is cut off, later.
+  // Requires !empty().
   Range take_best(size_t bytes) {
+    const auto distance = [&](size_t i) {
+      return excess(extents_[i].bytes, bytes) + excess(bytes, extents_[i].bytes);
+    };
     size_t best = 0;
     for (size_t i = 1; i < count_; i++) {
-      const size_t have = extents_[best].bytes, other = extents_[i].bytes;
-      if (have < bytes ? other > have : other >= bytes && other <= have) best = i;
+      if (distance(i) <= distance(best)) best = i;
     }
     return take(best);
   }

@@ -63,7 +63,9 @@ Seed Linux::entropy() {
   // Early in boot, or in a sandbox. The kernel gives every program 16 random bytes; libc's own
   // secrets come from them too, so they only ever serve as a key.
   const uintptr_t given = getauxval(AT_RANDOM);
-  const uintptr_t placed[] = {given, reinterpret_cast<uintptr_t>(&name_of)};
+  // Forks that load the library later have the same bytes and addresses, but not the same id.
+  const auto id = static_cast<uintptr_t>(system_call(SYS_getpid, 0));
+  const uintptr_t placed[] = {given ^ id << 40, reinterpret_cast<uintptr_t>(&name_of)};
   if (given != 0) __builtin_memcpy(seed.words, as_pointer(given), 16);
   __builtin_memcpy(seed.words + 4, placed, sizeof placed);
   return seed;

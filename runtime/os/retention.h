@@ -46,9 +46,10 @@ class Retention {
     reuse(bytes);
   }
 
-  // Memory that was returned had to be faulted in again.
+  // Memory that was returned had to be faulted in again. What this teaches outlasts the live heap,
+  // so it may claim only half of the most.
   void regret(size_t bytes) {
-    if constexpr (kOn) learned_.set(min(learned_.get() + bytes, Plan::retain_max));
+    if constexpr (kOn) learned_.set(min(learned_.get() + bytes, Plan::retain_max / 2));
   }
 
   void unlearn() {

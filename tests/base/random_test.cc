@@ -102,7 +102,7 @@ TEST(RandomStream, MixedPicksAndDrawsCoverTheirRangesEvenly) {
 }
 
 struct SecretPlan {
-  static constexpr bool canaries = true, secret_canaries = true;
+  [[maybe_unused]] static constexpr bool canaries = true, secret_canaries = true;
 };
 
 TEST(Canary, DependsOnTheKeyAndThePlaceAndHasNoByteOfText) {
