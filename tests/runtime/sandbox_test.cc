@@ -1,4 +1,5 @@
 // Old kernels, system call filters and locked memory.
+#include <fcntl.h>
 #include <malloc.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
@@ -166,6 +167,19 @@ TEST(LockedMemory, LockingEverythingAtOnceFaultsInLittle) {
   });
 }
 
+// Allocates nothing: a slab made while the budget is spent would stay without its guard.
+size_t count_mappings() {
+  const int maps = open("/proc/self/maps", O_RDONLY);
+  EXPECT_GE(maps, 0);
+  char text[4096];
+  size_t lines = 0;
+  for (ssize_t length = 0; (length = read(maps, text, sizeof text)) > 0;) {
+    lines += std::count(text, text + length, '\n');
+  }
+  close(maps);
+  return lines;
+}
+
 TEST(MappingBudget, PastItGuardsAreThinnedAndTheStatisticsSaySo) {
   SKIP_WITHOUT_SECCOMP();
   SKIP_UNLESS_SET("hardening.large_guards");
@@ -177,7 +191,7 @@ TEST(MappingBudget, PastItGuardsAreThinnedAndTheStatisticsSaySo) {
     std::vector<char*> blocks(budget + budget / 4);
     for (char*& block : blocks) block = allocate(large_requests().front() + 7);
     EXPECT_GT(statistics().guards_thinned, 0U);
-    EXPECT_LT(mappings().size(), before + budget + budget / 16 + 64);
+    EXPECT_LT(count_mappings(), before + budget + budget / 16 + 64);
 
     free_all(blocks);
     malloc_trim(0);
