@@ -9,6 +9,8 @@ import time
 from .launcher import Failed, Job, Launcher, Library, Sample
 
 _HOST = "127.0.0.1"
+# On ARM64, redis refuses to start on a kernel whose fork may spoil a snapshot. This one takes none.
+_NO_SNAPSHOTS = ("--save", "", "--ignore-warnings", "ARM64-COW-BUG")
 _PIPELINE = 50
 _REQUESTS = 400 * _PIPELINE  # of each kind; a whole number of pipelines, so the count is exact
 _LOAD = (
@@ -64,7 +66,7 @@ def run(launcher: Launcher, library: Library) -> Sample:
     command = ["redis-server", "--bind", _HOST, "--port", port, "--requirepass", password]
     address = ("-h", _HOST, "-p", port, "-a", password)
     # Debian's redis links jemalloc.
-    with launcher.start(library, [*command, "--save", ""], displace_linked_malloc=True) as server:
+    with launcher.start(library, [*command, *_NO_SNAPSHOTS], displace_linked_malloc=True) as server:
         _await_ready(server)
         start = time.perf_counter()
         _ask(server, "redis-benchmark", *address, *_LOAD)
