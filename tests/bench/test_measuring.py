@@ -10,14 +10,15 @@ from generator.bench import counters, defences, parts, workloads
 from generator.bench.launcher import GLIBC, Failed, Library
 from generator.bench.workloads import Pattern, Workload
 from generator.config import Config, Hardening
-from generator.kinds import MIB
+from generator.kinds import MIB, host_page_size
 from generator.plan import make_plan
 
 
 def test_peak_memory_is_the_programs_own_and_not_pythons(launcher):
-    assert launcher.run(GLIBC, ["true"]).peak_bytes < 4 * MIB
+    lag = 64 * host_page_size()  # the kernel counts resident pages in batches
+    assert launcher.run(GLIBC, ["true"]).peak_bytes < 4 * MIB + lag
     filled = launcher.run(GLIBC, ["dd", "if=/dev/zero", "of=/dev/null", "bs=32M", "count=1"])
-    assert 31 * MIB < filled.peak_bytes < 40 * MIB
+    assert 31 * MIB - lag < filled.peak_bytes < 40 * MIB + lag
 
 
 @pytest.mark.parametrize(

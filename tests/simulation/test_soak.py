@@ -28,6 +28,16 @@ SCALE = Scale(
 THREAD, ADDRESS = "thread", "address,undefined"
 
 
+def skip_unless_sanitizers_start(flags, folder):
+    """A sanitizer knows only some address layouts, and ARM64 kernels have many."""
+    (folder / "empty.cc").write_text("int main() {}\n")
+    objects = [programs.compiled(folder / "empty.cc", *flags, compiler="g++")]
+    empty = programs.linked(folder / "empty", objects, *flags, compiler="g++")
+    done = subprocess.run([empty], capture_output=True, text=True, timeout=600)
+    if done.returncode:
+        pytest.skip(f"{flags[0]} cannot run an empty program here: {done.stderr.strip()}")
+
+
 @pytest.mark.parametrize(
     ("preset", "sanitizers"),
     [
@@ -40,6 +50,7 @@ THREAD, ADDRESS = "thread", "address,undefined"
 )
 def test_threads_that_pass_blocks_around_raise_no_report(tmp_path, preset, sanitizers):
     flags = (f"-fsanitize={sanitizers}", "-fno-sanitize-recover=all")
+    skip_unless_sanitizers_start(flags, tmp_path)
     files.write(tmp_path / "plan.h", tiny_header(reader.load(preset), SCALE))
     sources = [Path(__file__).with_name("soak.cc"), *sorted(paths.RUNTIME.glob("os/*.cc"))]
 
