@@ -41,8 +41,6 @@ class Scheduler : public sim::Observer {
 
   // The rest is for the threads.
   [[nodiscard]] bool is_running() const { return current_ != kNobody; }
-  [[nodiscard]] size_t current() const { return current_; }
-  size_t choose(size_t options) { return trail_.choose(options); }
   void system_call(const char* name, uintptr_t address);
   void wait(const uint32_t* word, uint32_t expected);
   void wake(const uint32_t* word, size_t count);

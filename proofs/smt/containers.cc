@@ -98,7 +98,7 @@ constexpr ClassPlan longest_stages() {
 constexpr ClassPlan kLongest = longest_stages();
 size_t drawn;
 
-// random.range proves that the real stream keeps this contract.
+// cache.choices proves that the real stream keeps this contract.
 struct AnyChoice : Linux {
   struct Random {
     [[nodiscard]] bool ready() const { return (filled & 1) != 0; }
