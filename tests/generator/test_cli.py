@@ -64,7 +64,7 @@ def test_a_setting_with_no_effect_gets_a_note(cli, tmp_path):
 
 def test_a_build_folder_that_is_a_file_is_explained(cli, tmp_path):
     (tmp_path / "build").write_text("mine")
-    done = cli("build", cwd=tmp_path)
+    done = cli("build", "--config", "default", cwd=tmp_path)
     assert (done.returncode, len(done.stderr.splitlines())) == (1, 1)
     assert (tmp_path / "build").read_text() == "mine"
 

@@ -1,14 +1,16 @@
 """`init`, the JSON Schema and the manual all say what the reader does."""
 
+import contextlib
 import json
 import re
+import subprocess
 import tomllib
 
 import jsonschema
 import pytest
 from hypothesis import given, settings
 
-from generator import describe, paths, reader
+from generator import describe, paths, reader, setup
 from generator.config import Config, keys
 from generator.errors import ConfigError
 from generator.kinds import format_size, toml_value
@@ -26,12 +28,29 @@ def test_the_reference_gives_every_key_with_its_default_and_meaning(cli):
         assert key.doc in reference
 
 
-def test_the_default_file_lists_every_key_at_its_default():
-    file = paths.CONFIG / "config.toml"
-    listed = tomllib.loads(file.read_text())
+def every_default():
+    table = {}
     for key in keys():
-        assert key.name in listed.get(key.section, listed), f"{key.path} is missing"
-    assert reader.load(file) == Config(), "an edited config/config.toml is not the default preset"
+        (table.setdefault(key.section, {}) if key.section else table)[key.name] = key.default
+    return table
+
+
+def test_the_default_file_ships_with_every_key_at_its_default():
+    """Users edit the working copy, so where that differs, the committed one is held to this."""
+    with contextlib.suppress(ValueError):
+        if tomllib.loads(paths.default_config().read_text()) == every_default():
+            return
+    setup.require("git")
+    show = ["git", "show", "HEAD:./config/config.toml"]
+    committed = subprocess.run(show, cwd=paths.ROOT, capture_output=True, text=True)
+    if committed.returncode:
+        pytest.skip("config/config.toml is edited, and git has no other copy")
+    remedy = "commit a variant as a file of its own, and name it with --config"
+    assert tomllib.loads(committed.stdout) == every_default(), remedy
+
+
+def test_the_schema_accepts_every_default():
+    VALIDATOR.validate(every_default())
 
 
 def test_the_manual_names_every_preset():
@@ -61,7 +80,7 @@ def test_the_printed_schema_is_a_json_schema(cli):
     assert schema == VALIDATOR.schema
 
 
-@pytest.mark.parametrize("file", sorted(paths.CONFIG.glob("*.toml")), ids=lambda file: file.stem)
+@pytest.mark.parametrize("file", paths.presets().values(), ids=lambda file: file.stem)
 def test_the_schema_accepts_each_preset(file):
     VALIDATOR.validate(tomllib.loads(file.read_text()))
 

@@ -60,7 +60,7 @@ def test_without_apt_the_packages_are_named(apt_calls, tmp_path):
 
 def test_python_packages_that_are_present_need_no_pip(cli, tmp_path):
     setup.require_python()
-    done = cli(cwd=tmp_path, env=os.environ | {"PIP_NO_INDEX": "1"})
+    done = cli("--config", "default", cwd=tmp_path, env=os.environ | {"PIP_NO_INDEX": "1"})
     assert (done.returncode, done.stderr) == (0, "")
 
 

@@ -84,6 +84,7 @@ def test_a_failed_compile_shows_the_compilers_words(build):
 
 def test_an_interrupted_build_leaves_no_library_and_no_traceback(tmp_path):
     command = [sys.executable, paths.ROOT / "configure.py", "build", "--build-dir", tmp_path]
+    command += ["--config", "default"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0) as process:
         assert any("compile objects/" in line for line in process.stderr)
         os.killpg(process.pid, signal.SIGTERM)

@@ -34,6 +34,8 @@ def tune(cli, build_dir, tmp_path):
     def run(*arguments, **options):
         if "input" not in options:
             options.setdefault("stdin", subprocess.DEVNULL)
+        if "--config" not in arguments:  # config/config.toml is the user's to edit
+            arguments = ("--config", "default", *arguments)
         return cli("tune", "--build-dir", build_dir, *arguments, cwd=tmp_path, **options)
 
     return run
@@ -172,7 +174,7 @@ def test_a_program_that_fails_gives_no_config_but_its_profile_is_kept(tune, buil
 
 def test_an_interruption_ends_the_program_and_leaves_nothing(build_dir, tmp_path):
     command = [sys.executable, paths.ROOT / "configure.py", "tune", "--build-dir", build_dir]
-    command += ["--", "sh", "-c", "echo $$; exec sleep 600"]
+    command += ["--config", "default", "--", "sh", "-c", "echo $$; exec sleep 600"]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE) as process:
         program = int(process.stdout.readline())
         process.send_signal(signal.SIGTERM)
