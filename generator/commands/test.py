@@ -62,8 +62,8 @@ def run(options: argparse.Namespace) -> int:
         )
     configs = []
     for name in options.config:
-        reader.load(name)  # so that mistakes are reported once, not by each test
-        configs.append(name if name in reader.preset_names() else os.path.abspath(name))
+        source = reader.read(name)  # so that mistakes are reported once, not by each test
+        configs.append(name if name in reader.preset_names() else str(source.files[0]))
     if not configs and not options.pytest:
         cross = ["g++-aarch64-linux-gnu"] if host_arch() != "aarch64" else []
         setup.require(*_PACKAGES.split(), *cross)

@@ -1,4 +1,4 @@
-"""The command line: help, several variants, `run`, and the tally of `test`."""
+"""The command line: help, several variants, `run`, and `test`."""
 
 import pkgutil
 import re
@@ -106,6 +106,22 @@ def test_ld_preload_gets_a_name_that_it_can_take(name, tmp_path, monkeypatch):
     assert not set(":$") & set(ours)
     assert library.samefile(ours)
     assert library.parent.samefile(Path(ours).parent) == (library.name == "lib.so")
+
+
+def test_the_suite_is_given_the_file_behind_a_bare_name(tmp_path, monkeypatch):
+    started = []
+
+    def start(command, **options):
+        started.extend(command)
+        return subprocess.CompletedProcess(command, 0)
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(setup, "require_python", lambda *extras: None)
+    monkeypatch.setattr(subprocess, "run", start)
+    parser, _ = command_line.make_parser()
+    options = parser.parse_args(["test", "--config", "config", "--config", "light"])
+    assert options.run(options) == 0
+    assert {f"--variant={paths.default_config()}", "--variant=light"} <= set(started)
 
 
 def test_the_tally_counts_errors_as_failures_and_skips_as_neither(tmp_path):
