@@ -1,7 +1,7 @@
 """The schema as text: a commented config, a JSON Schema and the reference."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from . import __version__, paths
@@ -15,10 +15,11 @@ def _section_keys(section: str) -> list[Key]:
     return [key for key in keys() if key.section == section]
 
 
-def _written(config: Config, key: Key) -> str:
+def _written(config: Config, key: Key, changed: Collection[str]) -> str:
     """The key's value as a person would write it."""
     value = value_of(config, key)
-    if value == value_of(Config(), key):
+    # A page size or CPU that was asked for must not become "native" for matching this machine's.
+    if value == value_of(Config(), key) and key.path not in changed:
         return toml_value(key.default)
     if isinstance(key.kind, Size) and not format_size(value).isdigit():
         return toml_value(format_size(value))
@@ -29,15 +30,17 @@ def _comment(text: str) -> list[str]:
     return textwrap.wrap(text, 100, initial_indent="## ", subsequent_indent="## ")
 
 
-def _key_lines(config: Config, key: Key, active: bool) -> Iterator[str]:
+def _key_lines(key: Key, value: str, active: bool) -> Iterator[str]:
     allowed = "" if isinstance(key.kind, Switch) else f" Use {key.kind.describe()}."
     yield from _comment(key.doc + allowed)
-    setting = f"{key.name} = {_written(config, key)}"
+    setting = f"{key.name} = {value}"
     for line in textwrap.wrap(setting, 98, subsequent_indent="  ", break_on_hyphens=False):
         yield line if active else f"# {line}"
 
 
-def commented_config(config: Config, extends: str, *, set_all: bool = False) -> str:
+def commented_config(
+    config: Config, extends: str, *, set_all: bool = False, changed: Collection[str] = ()
+) -> str:
     """Every key with its meaning. Only `name` is set, unless all are."""
     lines = _comment(
         f"A Temper variant; `{paths.PROGRAM} build` builds it. Every key is optional"
@@ -48,7 +51,8 @@ def commented_config(config: Config, extends: str, *, set_all: bool = False) -> 
         if section:
             lines += ["", *_comment(SECTIONS[section].__doc__ or ""), f"[{section}]"]
         for key in _section_keys(section):
-            lines += ["", *_key_lines(config, key, set_all or key.path == "name")]
+            value = _written(config, key, changed)
+            lines += ["", *_key_lines(key, value, set_all or key.path == "name")]
     return "\n".join(lines) + "\n"
 
 

@@ -33,6 +33,7 @@ class Source:
 
     config: Config
     files: tuple[Path, ...]  # the file asked for, then those it extends
+    changed: frozenset[str] = frozenset()  # keys that those files do not leave at their default
 
 
 def preset_names() -> list[str]:
@@ -44,8 +45,12 @@ def load(path_or_preset: str | os.PathLike[str]) -> Config:
 
 
 def loads(text: str | bytes, file: str = "config.toml") -> Config:
+    return read_text(text, file).config
+
+
+def read_text(text: str | bytes, file: str) -> Source:
     """Reads text as if it were the content of `file`."""
-    return _read_chain(Path(file), os.fsencode(text) if isinstance(text, str) else text).config
+    return _read_chain(Path(file), os.fsencode(text))
 
 
 def read(path_or_preset: str | os.PathLike[str]) -> Source:
@@ -126,7 +131,9 @@ def _read_chain(path: Path, data: bytes) -> Source:
     if mistakes:
         order = [_display(file) for file in chain]
         raise ConfigError(sorted(mistakes, key=lambda m: (order.index(m.file), m.line)))
-    return Source(config, tuple(file.absolute() for file in chain))
+    nearest = {path: s.value for layer in reversed(layers) for path, s in layer.items()}
+    changed = (key.path for key in keys() if nearest.get(key.path, key.default) != key.default)
+    return Source(config, tuple(file.absolute() for file in chain), frozenset(changed))
 
 
 def _mistake(setting: Setting, message: str) -> Mistake:

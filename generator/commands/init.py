@@ -42,13 +42,15 @@ def run(options: argparse.Namespace) -> None:
     given = {"extends": options.extends} | ({} if options.name is None else {"name": options.name})
     draft = "".join(f"{key} = {toml_value(value)}\n" for key, value in given.items())
     try:
-        config = reader.loads(draft, str(path))
+        source = reader.read_text(draft, str(path))
     except ConfigError as error:  # these mistakes are in the options: the file is not written yet
         raise ConfigError(
             dataclasses.replace(m, file="", line=0, key=f"--{m.key}") if m.file == str(path) else m
             for m in error.mistakes
         ) from None
-    text = describe.commented_config(config, options.extends, set_all=options.all)
+    text = describe.commented_config(
+        source.config, options.extends, set_all=options.all, changed=source.changed
+    )
     if options.force:
         files.write(path, text)
     elif not files.create(path, text):

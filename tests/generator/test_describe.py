@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from generator import describe, paths, reader, setup
 from generator.config import Config, keys
 from generator.errors import ConfigError
-from generator.kinds import format_size, toml_value
+from generator.kinds import format_size, host_arch, host_page_size, toml_value
 
 from . import strategies
 
@@ -132,6 +132,13 @@ def test_init_writes_a_config_and_never_replaces_one_unasked(cli, tmp_path):
     assert cli("init", "--force", "--all", cwd=tmp_path).returncode == 0
     assert reader.load(file) == reader.load("default")
     assert f"\narenas = {Config().heap.arenas}\n" in file.read_text()
+
+
+def test_init_keeps_a_target_that_happens_to_be_this_machine(cli, tmp_path):
+    target = {"arch": host_arch(), "page_size": format_size(host_page_size()), "libc": "glibc"}
+    (tmp_path / "board.toml").write_text(f"target = {toml_value(target)}")
+    assert cli("init", "--extends", "board.toml", "--all", cwd=tmp_path).returncode == 0
+    assert tomllib.loads((tmp_path / "config.toml").read_text())["target"] == target
 
 
 def test_init_blames_the_option_and_writes_nothing(cli, tmp_path):
