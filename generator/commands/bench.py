@@ -33,7 +33,7 @@ def register(subparsers: Subparsers) -> None:
         "measure time and memory beside glibc and other allocators",
         [
             "bench",
-            "bench --peer mimalloc=/usr/lib/x86_64-linux-gnu/libmimalloc.so.2 --runs 7",
+            "bench --peer mimalloc=/usr/local/lib/libmimalloc.so --runs 7",
             "bench --config strict --only python,redis",
             "bench --threads --startup",
             "bench --defences",

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 
 from generator import reader, render
-from generator.config import Config, keys
+from generator.config import keys
 from generator.kinds import Choice, Count, Size, Switch
 from generator.layout import floor_power_of_two
 from generator.plan import CANARY_BYTES, GRANULE, make_plan
@@ -112,9 +112,11 @@ def two_values(kind):
     "key", [key for key in keys() if key.section not in ("", "target")], ids=lambda key: key.path
 )
 def test_every_key_reaches_the_generated_code(key):
+    start = reader.loads("target.page_size = 4096")  # on 64 KiB pages no slab can be shorter
+
     def generated(value):
-        section = dataclasses.replace(getattr(Config(), key.section), **{key.name: value})
-        config = dataclasses.replace(Config(), **{key.section: section})
+        section = dataclasses.replace(getattr(start, key.section), **{key.name: value})
+        config = dataclasses.replace(start, **{key.section: section})
         return render.template("plan.h.j2", plan=make_plan(config))
 
     one, other = map(generated, two_values(key.kind))

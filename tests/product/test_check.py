@@ -8,6 +8,10 @@ import pytest
 from generator import checker, paths, reader, toolchain
 from generator.config import Config, keys
 
+NEEDS_SLABS_OF_SEVERAL_PAGES = pytest.mark.skipif(
+    Config().heap.slab_size <= Config().target.page_size, reason="a slab is one page already"
+)
+
 
 @pytest.fixture(scope="module")
 def program():
@@ -75,7 +79,7 @@ def test_a_library_matches_its_own_config(variant, built, check):
         ("default", "heap.arenas = 13", None),
         ("default", 'heap.slab_size = "512KiB"', None),
         ("default", 'target.page_size = "32KiB"', None),
-        ("default", "heap.slab_slots = 1", None),
+        pytest.param("default", "heap.slab_slots = 1", None, marks=NEEDS_SLABS_OF_SEVERAL_PAGES),
         ("default", "cache.length = 0", None),
         ("default", "hardening.guard_interval = 0", None),
         ("default", "hardening.guard_interval = 3", None),
