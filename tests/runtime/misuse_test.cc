@@ -128,7 +128,7 @@ TEST(DoubleFree, OfTwoRacingFreesExactlyOneSucceeds) {
       }
       in_child([&] {
         race();
-        EXPECT_NE(malloc_object_size(block), size);
+        EXPECT_TRUE(is_freed(block));
         const std::vector<char*> next = filled_blocks(size < 64 * KiB ? 300 : 4, size);
         EXPECT_EQ(std::set(next.begin(), next.end()).size(), next.size());
       });
