@@ -15,7 +15,9 @@ namespace {
 // Allocates and frees until any freed slot of the class has had its turn; `seen` gets each block.
 void churn(size_t size, const std::function<void(char*)>& seen) {
   const size_t held = number("hardening.slot_quarantine_length") * 2 + number("cache.length");
-  std::vector<char*> blocks(std::min(4 * held + 4000, 8 * MiB / slot_for(size) + 8));
+  // Other slabs that are partly free may come first, and a slab is at least a page.
+  const size_t ahead = std::max<size_t>(4000, 4 * number("target.page_size") / slot_for(size));
+  std::vector<char*> blocks(std::min(4 * held + ahead, 8 * MiB / slot_for(size) + 8));
   for (int round = 0; round < 20; round++) {
     for (char*& block : blocks) seen(block = static_cast<char*>(malloc(size)));
     free_all(blocks);

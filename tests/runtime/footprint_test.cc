@@ -59,7 +59,8 @@ TEST_F(Footprint, ReturnsAfterAPeakFreedInRandomOrder) {
     constexpr size_t kSize = 1001;
     const size_t held = number("cache.bytes") + number("hardening.random_slots_bytes") +
                         2 * number("hardening.slot_quarantine_bytes");
-    const size_t pinned = held / slot_for(kSize) * number("heap.slab_size");
+    const size_t slab = std::max(number("heap.slab_size"), number("target.page_size"));
+    const size_t pinned = held / slot_for(kSize) * slab;
     const size_t before = resident_bytes();
     std::vector<char*> blocks = filled_blocks(peak() / 2 / kSize, kSize);
     shuffle(blocks);

@@ -108,7 +108,9 @@ TEST(LargeQuarantine, StaysWithinItsBytes) {
   in_child([] {
     const size_t before = mapped_bytes();
     const size_t allowed = number("hardening.large_quarantine_bytes");
-    for (size_t i = 0; i < 100; i++) free(allocate(allowed / 8 + 2 * MiB));
+    // The kernel refuses a block that is larger than the machine's memory.
+    const size_t size = std::min(allowed / 8 + 2 * MiB, 512 * MiB);
+    for (size_t i = 0; i < std::max<size_t>(100, 2 * allowed / size); i++) free(allocate(size));
     EXPECT_LE(mapped_bytes(), before + allowed + number("heap.retain_max") + 8 * MiB);
   });
 }

@@ -180,11 +180,16 @@ size_t count_mappings() {
   return lines;
 }
 
+// An emulator takes too long. And each block's canary costs a page: gigabytes in all, at 64 KiB.
+bool can_spend(size_t budget) {
+  return scaled(budget) == budget && 3 * budget < size_t(sysconf(_SC_PHYS_PAGES));
+}
+
 TEST(MappingBudget, PastItGuardsAreThinnedAndTheStatisticsSaySo) {
   SKIP_WITHOUT_SECCOMP();
   SKIP_UNLESS_SET("hardening.large_guards");
   const size_t budget = number("heap.mapping_budget");
-  if (scaled(budget) != budget) GTEST_SKIP() << "an emulator takes too long to spend the budget";
+  if (!can_spend(budget)) GTEST_SKIP() << "this machine is too slow or small to spend the budget";
   in_fresh_process(refuse_guard_regions, [=] {
     const size_t before = mappings().size();
     EXPECT_EQ(statistics().guards_thinned, 0U);
@@ -204,7 +209,7 @@ TEST(MappingBudget, PastItGuardsAreThinnedAndTheStatisticsSaySo) {
 TEST(MappingBudget, HolesBetweenLiveSlabsStayWithinIt) {
   SKIP_WITHOUT_SECCOMP();
   const size_t budget = number("heap.mapping_budget");
-  if (scaled(budget) != budget) GTEST_SKIP() << "an emulator takes too long to spend the budget";
+  if (!can_spend(budget)) GTEST_SKIP() << "this machine is too slow or small to spend the budget";
   in_fresh_process(refuse_guard_regions, [=] {
     const size_t before = mappings().size();
     std::vector<char*> blocks(budget + budget / 4);
