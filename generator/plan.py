@@ -66,7 +66,7 @@ class ClassPlan:
 class Tuning:
     """Numbers that no config sets. The proofs shrink them, along with the page."""
 
-    most_inline_bytes: int = 512  # classes up to this get their own straight-line code
+    most_inline_bytes: int = 1024  # classes up to this get their own straight-line code
     warm_up_calls: int = 24  # before a thread gets a cache, and again before a class gets a bin
     metadata_step: int = 1024 * KIB
     placement_attempts: int = 24

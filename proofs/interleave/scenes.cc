@@ -95,6 +95,12 @@ void crowded_arena() {
   cycle(2, kOtherClass);
 }
 
+// The same, and both have caches.
+void busy_arena() {
+  warm_threads();
+  for (size_t i = 0; i < 2; i++) cycle(2, kSmall);
+}
+
 void three_lockers() {
   const auto count = [] { subject::count_under_lock(); };
   run({count, count, count});
@@ -150,6 +156,14 @@ void exit_and_start() {
   run({[] { subject::end_thread(0); }, [] { release(2, first), allocate(2, kSmall); }});
 }
 
+void exit_and_exit() {
+  run({[] { subject::end_thread(0); }, [] { subject::end_thread(2); }});
+}
+
+void exit_and_trim() {
+  run({[] { subject::end_thread(0); }, [] { subject::trim(2); }});
+}
+
 void exit_and_statistics() {
   run({[] { subject::end_thread(1), release(1, second); }, [] { subject::statistics(); }});
 }
@@ -179,6 +193,8 @@ constexpr Scene kScenes[] = {
     {"first-calls", nothing, first_calls},
     {"first-call-stray-free", nothing, first_call_and_stray_free},
     {"exit-start", warm_threads, exit_and_start},
+    {"exit-exit", busy_arena, exit_and_exit},
+    {"exit-trim", busy_arena, exit_and_trim},
     {"exit-statistics", warm_threads, exit_and_statistics},
     {"fork-start", warm_threads, fork_and_start},
 };

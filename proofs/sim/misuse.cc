@@ -45,13 +45,13 @@ void Sequential::misuse_block(const Block& block, const std::function<void()>& a
   };
   if (promises.kind_mismatch) {
     const Kind other = block.kind == Kind::kNew ? Kind::kNewArray : Kind::kNew;
-    release("of another kind", {0, other, false}, Mistake::kMismatch);
+    release("of another kind", other, Mistake::kMismatch);
     after_each();
   }
   if (promises.sized_free != SizedFree::kOff) {
     const size_t error =
         promises.sized_free == SizedFree::kExact ? 1 : 2 * promises.most_small + kPage;
-    release("with a wrong size", {block.size + error, block.kind, true}, Mistake::kWrongSize);
+    release("with a wrong size", {block.kind, block.size + error}, Mistake::kWrongSize);
     after_each();
   }
   const uintptr_t end = block.address + block.usable;
@@ -60,7 +60,7 @@ void Sequential::misuse_block(const Block& block, const std::function<void()>& a
   if (has_canary) {
     auto& byte = *static_cast<uint8_t*>(as_pointer(end));
     const uint8_t canary = std::exchange(byte, 0);
-    release("after an overflow of one byte", {0, block.kind, false}, Mistake::kOverflow);
+    release("after an overflow of one byte", block.kind, Mistake::kOverflow);
     require(machine.is_writable({end, 1}), "a block that has overflowed is not freed");
     byte = canary;
     after_each();

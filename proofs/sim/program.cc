@@ -71,7 +71,7 @@ uintptr_t Program::reallocate(size_t thread, uintptr_t address, size_t size) {
 
 void Program::release(size_t thread, uintptr_t address, bool sized) {
   const Block block = disown(address);
-  subject::release(thread, address, {sized ? block.size : 0, block.kind, sized});
+  subject::release(thread, address, sized ? Claim(block.kind, block.size) : Claim(block.kind));
 }
 
 Block Program::disown(uintptr_t address) {

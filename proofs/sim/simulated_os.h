@@ -73,6 +73,7 @@ struct SimulatedOs {
 
   static void prepare(size_t /*planned_page_size*/) {}
   static Seed entropy() { return {{1}}; }
+  static bool has_wide_vectors() { return false; }
   static bool is_zero(Range range);
   static void wipe(Range range);
   static void out_of_memory();

@@ -25,6 +25,7 @@ void set_any_counters(auto& cache, const ClassPlan& c, const ClassPlan& most) {
   bin.limit = up_to("limit", c.magazine, most.magazine);
   bin.count.set(up_to("count", bin.limit, most.magazine));
   bin.head = up_to("head", max(c.queue, 1U) - 1, max(most.queue, 1U) - 1);
+  bin.next = up_to("next choice", c.choices - 1, most.choices - 1);
   bin.held.set(static_cast<uint32_t>(proof_any("held", places(most))));
 }
 
@@ -127,7 +128,7 @@ class BinInvariant {
 
   void require_invariant(size_t known) const {
     proof_require(bin_.count.get() <= bin_.limit && bin_.limit <= c_.magazine &&
-                      bin_.head < max(c_.queue, 1U),
+                      bin_.head < max(c_.queue, 1U) && bin_.next < c_.choices,
                   "the bin's counters stay in range");
     if (!occupied(watched_)) return;
     const Slot slot = entries_[watched_];

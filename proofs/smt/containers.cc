@@ -89,6 +89,7 @@ constexpr ClassPlan longest_stages() {
   ClassPlan most{};
   for (const ClassPlan& c : Plan::classes) {
     most.magazine = max(most.magazine, c.magazine);
+    most.choices = max(most.choices, c.choices);
     most.queue = max(most.queue, c.queue);
     most.shuffle = max(most.shuffle, c.shuffle);
   }
@@ -136,6 +137,8 @@ struct AnyBin {
     c.magazine = static_cast<uint32_t>(1 + any_below("magazine - 1", kLongest.magazine));
     c.queue = static_cast<uint32_t>(proof_any("queue", kLongest.queue));
     c.shuffle = static_cast<uint32_t>(proof_any("shuffle", kLongest.shuffle));
+    c.choices = 1U << proof_any("logarithm of its choices", __builtin_ctz(kLongest.choices));
+    proof_assume(c.choices <= c.magazine);
     proof_assume(c.bin_at + places(c) <= Plan::cache_entries);
   }
 
@@ -232,26 +235,31 @@ PROOF cache_take(size_t index) {
   auto [c, most, cache] = AnyBin(index);
   const BinInvariant bin(cache, c, most);
   const size_t choices = size_t{1} << proof_any("logarithm of the choices", 8);
-  proof_assume(cache.count(c) >= choices && (choices == 1 || cache.random.ready()));
+  proof_assume(choices <= c.choices);
+  const bool able = cache.count(c) >= choices && (c.choices == 1 || cache.random.ready());
+  Slot slot{};
   proof_begin();
-  const Slot slot = cache.take(c, choices);
+  const bool taken = cache.try_take(c, choices, slot);
   proof_end();
-  permit_bin(cache, c, true);
+  permit_bin(cache, c, taken);
   proof_footprint("a take keeps to its own bin");
-  bin.require_taken(slot);
+  proof_require(taken == able, "a take fails only for want of slots or random bytes");
+  if (taken) bin.require_taken(slot);
 }
 
 PROOF cache_put(size_t index) {
   auto [c, most, cache] = AnyBin(index);
   const BinInvariant bin(cache, c, most);
   const Slot slot = {proof_any("slot"), static_cast<Cell*>(as_pointer(proof_any("cell")))};
-  proof_assume(cache.can_put(c));
+  const bool able = !cache.is_full(c) && (c.shuffle == 0 || cache.random.ready());
   bin.assume_absent(slot);
   proof_begin();
-  cache.put(c, slot);
+  const bool kept = cache.try_put(c, slot);
   proof_end();
-  permit_bin(cache, c, true);
+  permit_bin(cache, c, kept);
   proof_footprint("a put keeps to its own bin");
+  proof_require(kept == able, "a put fails only for want of room or random bytes");
+  if (!kept) return;
   bin.require_put(slot, drawn);
   bin.require_queue_order();
 }

@@ -46,6 +46,7 @@ struct Host : Linux {
   };
 
   static bool single_threaded() { return any_bool("one thread"); }
+  static bool has_wide_vectors() { return any_bool("wide vectors"); }
   static void out_of_memory() { events.out_of_memory = true; }
   static void touch(uintptr_t address) { require_in_slot({address, 16}); }
 
@@ -177,12 +178,12 @@ PROOF malloc_path(size_t index) {
 
   bool cached = false;
   if constexpr (Plan::thread_caches) {
-    if ((cached = world.cache.can_take(c))) {
-      proof_begin();
-      const Slot next = world.cache.take(c, c.choices);
-      proof_rewind();
-      proof_assume(next == slot);  // every entry is a free slot: this names the one that is next
-    }
+    Slot next{};
+    proof_begin();
+    cached = world.cache.try_take(c, next);
+    proof_rewind();
+    // Every entry is a free slot: this names the one that is next.
+    proof_assume(!cached || next == slot);
   }
   const size_t slots = world.cache.slots(c);
 
@@ -227,7 +228,10 @@ PROOF free_path(size_t index) {
                   proof_object("metadata", c.metadata_bytes));
   const size_t tag = tagging.on() ? any_bits("tag", 4) : 0;
   const size_t old_tag = memory_tag = tagging.on() ? any_bits("memory tag", 4) : 0;
-  const Claim claim = {proof_any("claimed size"), any_kind("claimed kind - 1"), any_bool("sized")};
+  const size_t claimed = proof_any("claimed size");
+  const Kind kind = any_kind("claimed kind - 1");
+  const bool sized = any_bool("sized");
+  const Claim claim = sized ? Claim(kind, claimed) : Claim(kind);
 
   // Any position that lookup.slots allows.
   const Segment<Plan>::Position position =
@@ -246,11 +250,10 @@ PROOF free_path(size_t index) {
     end = usable(c, size);
     old_byte = watched_byte();
     if (Plan::wipe_on_free && watched >= end + kCanaryBytes) proof_assume(old_byte == 0);
-    const bool size_differs =
-        Plan::sized_free != SizedFree::kOff && claim.sized && claim.size != size;
-    bad = tag != old_tag || (Plan::kind_mismatch && claim.kind != before.kind()) ||
+    const bool size_differs = Plan::sized_free != SizedFree::kOff && sized && claimed != size;
+    bad = tag != old_tag || (Plan::kind_mismatch && kind != before.kind()) ||
           (Plan::canaries && !world.has_canary(address + end)) ||
-          (size_differs && (Plan::sized_free == SizedFree::kExact || claim.size > capacity(c)));
+          (size_differs && (Plan::sized_free == SizedFree::kExact || claimed > capacity(c)));
     good = !bad && !size_differs;
   }
   const size_t slots = world.cache.slots(c);

@@ -17,6 +17,7 @@ struct temper::Inspector {
   TEMPER_OPEN(registry, registry_)
   TEMPER_OPEN(shared, shared_)
   TEMPER_OPEN(active_caches, active_)
+  TEMPER_OPEN(parked, parked_)
   TEMPER_OPEN(spare, spare_)
   TEMPER_OPEN(bins, bins_)
 

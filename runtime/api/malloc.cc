@@ -64,7 +64,7 @@ TEMPER_EXPORT void* TEMPER_SYMBOL(reallocarray)(void* block, size_t count, size_
 
 TEMPER_EXPORT void TEMPER_SYMBOL(free_sized)(void* block, size_t size) noexcept {
   if (!temper::owns_malloc()) return temper::as_linked(TEMPER_SYMBOL(free))(block);
-  heap.release(this_thread, block, {size, Kind::kMalloc, true});
+  heap.release(this_thread, block, {Kind::kMalloc, size});
 }
 
 TEMPER_EXPORT void TEMPER_SYMBOL(free_aligned_sized)(void* block, size_t /*alignment*/,

@@ -123,8 +123,6 @@ TEMPER_INLINE void release(void* block, temper::Claim claim, align_val_t alignme
   heap.release(this_thread, block, claim);
 }
 
-constexpr temper::Claim kObject = {0, Kind::kNew, false}, kArray = {0, Kind::kNewArray, false};
-
 }  // namespace
 
 TEMPER_OPERATOR void* operator new(size_t size) { return new_plain(size, Kind::kNew); }
@@ -157,51 +155,51 @@ TEMPER_OPERATOR void* operator new[](size_t size, align_val_t alignment,
 }
 
 TEMPER_OPERATOR void operator delete(void* block) noexcept {
-  release(block, kObject, {}, Next::kFree);
+  release(block, Kind::kNew, {}, Next::kFree);
 }
 
 TEMPER_OPERATOR void operator delete[](void* block) noexcept {
-  release(block, kArray, {}, Next::kObject);
+  release(block, Kind::kNewArray, {}, Next::kObject);
 }
 
 TEMPER_OPERATOR void operator delete(void* block, size_t size) noexcept {
-  release(block, {size, Kind::kNew, true}, {}, Next::kObject);
+  release(block, {Kind::kNew, size}, {}, Next::kObject);
 }
 
 TEMPER_OPERATOR void operator delete[](void* block, size_t size) noexcept {
-  release(block, {size, Kind::kNewArray, true}, {}, Next::kArray);
+  release(block, {Kind::kNewArray, size}, {}, Next::kArray);
 }
 
 TEMPER_OPERATOR void operator delete(void* block, const nothrow_t&) noexcept {
-  delete_slow(block, kObject, 0, Next::kObject);
+  delete_slow(block, Kind::kNew, 0, Next::kObject);
 }
 
 TEMPER_OPERATOR void operator delete[](void* block, const nothrow_t&) noexcept {
-  delete_slow(block, kArray, 0, Next::kArray);
+  delete_slow(block, Kind::kNewArray, 0, Next::kArray);
 }
 
 TEMPER_OPERATOR void operator delete(void* block, align_val_t alignment) noexcept {
-  release(block, kObject, alignment, Next::kFree);
+  release(block, Kind::kNew, alignment, Next::kFree);
 }
 
 TEMPER_OPERATOR void operator delete[](void* block, align_val_t alignment) noexcept {
-  release(block, kArray, alignment, Next::kObject);
+  release(block, Kind::kNewArray, alignment, Next::kObject);
 }
 
 TEMPER_OPERATOR void operator delete(void* block, size_t size, align_val_t alignment) noexcept {
-  release(block, {size, Kind::kNew, true}, alignment, Next::kObject);
+  release(block, {Kind::kNew, size}, alignment, Next::kObject);
 }
 
 TEMPER_OPERATOR void operator delete[](void* block, size_t size, align_val_t alignment) noexcept {
-  release(block, {size, Kind::kNewArray, true}, alignment, Next::kArray);
+  release(block, {Kind::kNewArray, size}, alignment, Next::kArray);
 }
 
 TEMPER_OPERATOR void operator delete(void* block, align_val_t alignment,
                                      const nothrow_t&) noexcept {
-  delete_slow(block, kObject, static_cast<size_t>(alignment), Next::kObject);
+  delete_slow(block, Kind::kNew, static_cast<size_t>(alignment), Next::kObject);
 }
 
 TEMPER_OPERATOR void operator delete[](void* block, align_val_t alignment,
                                        const nothrow_t&) noexcept {
-  delete_slow(block, kArray, static_cast<size_t>(alignment), Next::kArray);
+  delete_slow(block, Kind::kNewArray, static_cast<size_t>(alignment), Next::kArray);
 }

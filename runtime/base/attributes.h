@@ -3,7 +3,11 @@
 
 #define TEMPER_INLINE [[gnu::always_inline]] inline
 #define TEMPER_SLOW [[gnu::noinline]]
+#ifdef __clang__
 #define TEMPER_RARE [[gnu::noinline, gnu::cold]]
+#else  // GCC calls a function that it knows never returns, and so gives its hot caller a frame
+#define TEMPER_RARE [[gnu::noipa, gnu::cold]]
+#endif
 
 // Clang's thread-safety analysis reads these; GCC has none.
 #ifdef __clang__

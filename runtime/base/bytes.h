@@ -12,22 +12,47 @@ using Vector16 = uint64_t __attribute__((vector_size(16), may_alias));
 TEMPER_INLINE void* as_pointer(uintptr_t address) { return reinterpret_cast<void*>(address); }
 TEMPER_INLINE uintptr_t as_address(const void* p) { return reinterpret_cast<uintptr_t>(p); }
 
-// These two become straight-line code where the length is a constant.
-TEMPER_INLINE bool is_zero_short(Range range) {
-  const auto* vectors = reinterpret_cast<const Vector16*>(range.start);
-  Vector16 seen = {};
-#pragma GCC unroll 32
-  for (size_t i = 0; i < range.bytes / 16; i++) seen |= vectors[i];
-  return (seen[0] | seen[1]) == 0;
+// Asks for the first cache lines of a range, to write to them. The CPU finds the rest by itself.
+TEMPER_INLINE void prefetch_start(Range range) {
+  constexpr size_t kLine = 64, kMost = 16 * kLine;
+  const size_t bytes = min(range.bytes, kMost);
+#pragma GCC unroll 16
+  for (size_t at = 0; at < bytes; at += kLine) __builtin_prefetch(as_pointer(range.start + at), 1);
+  if (bytes % kLine != 0) __builtin_prefetch(as_pointer(range.start + bytes - 1), 1);
 }
 
-TEMPER_INLINE void wipe_short(Range range) {
-  auto* vectors = reinterpret_cast<Vector16*>(range.start);
-#pragma GCC unroll 32
-  for (size_t i = 0; i < range.bytes / 16; i++) vectors[i] = Vector16{};
-}
+// A Width has `Vector`, and `any(vector)` for "not zero". Every CPU has this one.
+struct Narrow {
+  using Vector = Vector16;
+  TEMPER_INLINE static bool any(const Vector& v) { return (v[0] | v[1]) != 0; }
+};
 
-// Loops over eight vectors at a time. A Width has `Vector`, and `any(vector)` for "not zero".
+// Straight-line code for a whole slot of kBytes, given any range that starts with it. The last
+// vector may overlap the one before it.
+template <class Width, size_t kBytes>
+struct FixedBytes {
+  using Vector = typename Width::Vector;
+  static constexpr size_t kLast = kBytes - sizeof(Vector);
+
+  TEMPER_INLINE static bool is_zero(Range range) {
+    Vector seen = *reinterpret_cast<const Vector*>(range.start + kLast);
+#pragma GCC unroll 64
+    for (size_t at = 0; at < kLast; at += sizeof(Vector)) {
+      seen |= *reinterpret_cast<const Vector*>(range.start + at);
+    }
+    return !Width::any(seen);
+  }
+
+  TEMPER_INLINE static void wipe(Range range) {
+#pragma GCC unroll 64
+    for (size_t at = 0; at < kLast; at += sizeof(Vector)) {
+      *reinterpret_cast<Vector*>(range.start + at) = Vector{};
+    }
+    *reinterpret_cast<Vector*>(range.start + kLast) = Vector{};
+  }
+};
+
+// Loops over eight vectors at a time.
 template <class Width>
 struct LongBytes {
   using Vector = typename Width::Vector;

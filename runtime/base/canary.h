@@ -25,8 +25,14 @@ class Canary {
   }
 
   [[nodiscard]] TEMPER_INLINE uint64_t hash(uintptr_t address) const {
-    const auto product = static_cast<unsigned __int128>(address ^ keys_[0]) * keys_[1];
-    return static_cast<uint64_t>(product >> 64) ^ static_cast<uint64_t>(product);
+    uint64_t low = address ^ keys_[0], high = 0;
+#ifdef __x86_64__  // for a 128-bit product, GCC saves two registers that it never uses
+    asm("mulq %2" : "+a"(low), "=d"(high) : "rm"(keys_[1]) : "cc");
+#else
+    high = static_cast<uint64_t>(static_cast<unsigned __int128>(low) * keys_[1] >> 64);
+    low *= keys_[1];
+#endif
+    return high ^ low;
   }
 
   // A large block may have room for fewer than eight bytes before its guard.

@@ -9,11 +9,22 @@ namespace temper {
 // Which family of functions made a block. No kind is 0, which stands for "not live".
 enum class Kind : uint8_t { kMalloc = 1, kNew = 2, kNewArray = 3 };
 
-// What a call to free or delete says about its block.
-struct Claim {
-  size_t size = 0;
-  Kind kind = Kind::kMalloc;
-  bool sized = false;
+// What a call to free or delete says about its block. It fits one register.
+class Claim {
+ public:
+  constexpr Claim(Kind kind = Kind::kMalloc) : word_(kUnsized | static_cast<size_t>(kind)) {}
+  constexpr Claim(Kind kind, size_t size)
+      : word_((size < kMost ? size : kMost) << 2 | static_cast<size_t>(kind)) {}
+
+  [[nodiscard]] constexpr Kind kind() const { return static_cast<Kind>(word_ & 3); }
+  [[nodiscard]] constexpr bool sized() const { return word_ < kUnsized; }
+  [[nodiscard]] constexpr size_t size() const { return word_ >> 2; }  // requires sized()
+
+ private:
+  static constexpr size_t kUnsized = size_t{1} << 63;
+  static constexpr size_t kMost = (kUnsized - 1) >> 2;  // far above any block's size
+
+  size_t word_;
 };
 
 enum class Mistake : uint8_t {

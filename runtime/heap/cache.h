@@ -5,10 +5,10 @@
 //                        v        |   v
 //                      outbox --> slabs
 //
-// The shuffle and the queue are the slot quarantine. malloc picks at random from the top of the
-// magazine. A slot of another arena goes home through the outbox, which fills the magazine's array
-// from the far end: threads that reused each other's slots would fight over the cache lines that
-// hold their states.
+// The shuffle and the queue are the slot quarantine. malloc picks at random from the magazine's
+// first `choices` entries, and the last entry fills the gap. A slot of another arena goes home
+// through the outbox, which fills the magazine's array from the far end: threads that reused each
+// other's slots would fight over the cache lines that hold their states.
 //
 // Invariant: each entry is a distinct slot that is taken in its slab's bitmap, not live, and in no
 // other cache. In a bin that is in use, the magazine is [0, count) and the outbox is
@@ -17,6 +17,7 @@
 
 #include "base/bytes.h"
 #include "base/index_list.h"
+#include "base/random_stream.h"
 #include "slab/slot.h"
 
 namespace temper {
@@ -26,55 +27,69 @@ struct Bin {
   uint32_t limit = 0;  // 0 while the bin is not in use, so that puts go slow
   uint32_t head = 0;   // the oldest entry of the queue
   Gauge<uint32_t> held;
+  uint32_t next = 0;  // the next choice, drawn early so that its slot can be prefetched
 };
 
 // Its entries follow it in memory. One thread uses it at a time.
 template <class Plan, class Os>
 class alignas(16) Cache {
  public:
-  // Marks the address of a slot from another arena, from put() until it leaves the quarantine.
+  // Marks the address of a slot from another arena, from try_put() until it leaves the quarantine.
   static constexpr uintptr_t kRemote = Plan::arenas > 1 ? 1 : 0;
 
   static constexpr size_t bytes() { return sizeof(Cache) + Plan::cache_entries * sizeof(Slot); }
 
   static constexpr Slot unmarked(Slot slot) { return {slot.address & ~kRemote, slot.cell}; }
 
-  [[nodiscard]] TEMPER_INLINE bool can_take(const ClassPlan& c) const {
-    return count(c) >= c.choices && (c.choices == 1 || random.ready());
+  // False, with nothing changed, where there are too few slots or the stream is not ready.
+  TEMPER_INLINE bool try_take(const ClassPlan& c, Slot& slot) {
+    return try_take(c, c.choices, slot);
   }
 
-  // Requires can_take(c), or at least `choices` entries and a ready stream.
-  TEMPER_INLINE Slot take(const ClassPlan& c, size_t choices) {
-    Slot* const slots = magazine(c);
-    const size_t top = count(c) - 1;
-    bins_[c.index].count.set(static_cast<uint32_t>(top));
-    if (choices == 1) return slots[top];
-    Slot& chosen = slots[top - random.pick(choices)];
-    const Slot slot = chosen;
-    chosen = slots[top];
-    return slot;
-  }
-
-  [[nodiscard]] TEMPER_INLINE bool can_put(const ClassPlan& c) const {
-    return count(c) < bins_[c.index].limit && (c.shuffle == 0 || random.ready());
-  }
-
-  // Requires can_put(c).
-  TEMPER_INLINE void put(const ClassPlan& c, Slot slot) {
+  // The same, among a smaller power of two.
+  TEMPER_INLINE bool try_take(const ClassPlan& c, size_t choices, Slot& slot) {
     Bin& bin = bins_[c.index];
-    if (c.shuffle != 0 && !exchange(bin, slot, shuffle(c)[random.draw(c.shuffle)])) return;
+    const size_t have = count(c);
+    if (have < choices || (c.choices > 1 && !random.ready())) [[unlikely]] {
+      return false;
+    }
+    bin.count.set(static_cast<uint32_t>(have - 1));
+    const Slot& top = entry(c.bin_at, have - 1);
+    if (c.choices == 1) {
+      copy(top, slot);
+      return true;
+    }
+    Slot& chosen = entry(c.bin_at, choices == c.choices ? bin.next : bin.next & (choices - 1));
+    bin.next = static_cast<uint32_t>(random.pick(c.choices));
+    copy(chosen, slot);
+    copy(top, chosen);
+    if (is_cold(c)) fetch(c, entry(c.bin_at, bin.next));
+    return true;
+  }
+
+  // False, with nothing changed, where the bin is full or the stream is not ready.
+  TEMPER_INLINE bool try_put(const ClassPlan& c, Slot slot) {
+    Bin& bin = bins_[c.index];
+    const size_t have = count(c), queue_at = c.bin_at + c.magazine;
+    if (have >= bin.limit || (c.shuffle != 0 && !random.ready())) [[unlikely]] {
+      return false;
+    }
+    if (c.shuffle != 0) {
+      if (!exchange(bin, slot, entry(queue_at + c.queue, random.draw(c.shuffle)))) return true;
+    }
     if (c.queue != 0) {
-      Slot& oldest = queue(c)[bin.head];
-      bin.head = bin.head + 1 == c.queue ? 0 : bin.head + 1;
-      if (!exchange(bin, slot, oldest)) return;
+      Slot& oldest = entry(queue_at, bin.head);
+      bin.head = after(bin.head, c.queue);
+      if (!exchange(bin, slot, oldest)) return true;
     }
     if ((slot.address & kRemote) != 0) [[unlikely]] {
-      magazine(c)[--bin.limit] = unmarked(slot);
-      return bin.held.set(bin.held.get() + 1);
+      copy(unmarked(slot), entry(c.bin_at, --bin.limit));
+      bin.held.set(bin.held.get() + 1);
+      return true;
     }
-    const uint32_t top = bin.count.get();
-    magazine(c)[top] = slot;
-    bin.count.set(top + 1);
+    copy(slot, entry(c.bin_at, have));
+    bin.count.set(static_cast<uint32_t>(have + 1));
+    return true;
   }
 
   // Tops the magazine up through `take_slots(out, wanted)`. Requires an empty outbox.
@@ -82,20 +97,12 @@ class alignas(16) Cache {
   template <class Take>
   void refill(const ClassPlan& c, Take take_slots) {
     uint16_t& batch = batches_[c.index];
-    Slot* const slots = magazine(c);
-    const size_t have = count(c);
-    const size_t total = have + take_slots(slots + have, c.choices + batch - have);
-    bins_[c.index].count.set(static_cast<uint32_t>(total));
+    const size_t have = count(c), wanted = c.choices + batch - have;
+    Slot* const fresh = magazine(c) + have;
+    const size_t got = take_slots(fresh, wanted);
+    bins_[c.index].count.set(static_cast<uint32_t>(have + got));
     batch = static_cast<uint16_t>(min<size_t>(batch + 1, (c.magazine - c.choices) * 3 / 4));
-
-    // With the highest address at the bottom, the slots to choose from move up through memory.
-    // Programs often walk their blocks in the order they got them, and the CPU can follow that.
-    for (size_t i = have; i < total; i++) __builtin_prefetch(as_pointer(slots[i].address), 1);
-    for (size_t low = 0, high = total; low + 1 < high; low++) {
-      const Slot slot = slots[low];
-      slots[low] = slots[--high];
-      slots[high] = slot;
-    }
+    for (size_t i = got; i > 0; i--) __builtin_prefetch(as_pointer(fresh[i - 1].address), 1);
   }
 
   // Passes the outbox, and all but the newest `keep` entries of the magazine, to
@@ -146,15 +153,29 @@ class alignas(16) Cache {
     if (in_use(c)) return;
     calls_[c.index] = kInUse;
     bins_[c.index].limit = c.magazine;
+    choose_next(c);
   }
 
-  // Counts a call that found the bin out of use, and returns how many there have been.
+  void seed(const Seed& seed) {
+    random.seed(seed);
+    for (const ClassPlan& c : Plan::classes) {
+      if (in_use(c)) choose_next(c);
+    }
+  }
+
+  // Counts a call, and returns how many there have been. Requires a bin that is not in use.
   size_t count_call(const ClassPlan& c) { return ++calls_[c.index]; }
+
+  // For the next thread: its batches start small, and it earns the bins that are not in use.
+  void start_over(const ClassPlan& c) {
+    batches_[c.index] = 0;
+    if (!in_use(c)) calls_[c.index] = 0;
+  }
 
   // Requires an empty bin.
   void stop_using(const ClassPlan& c) {
     bins_[c.index].limit = 0;
-    batches_[c.index] = calls_[c.index] = 0;
+    calls_[c.index] = 0;
   }
 
   [[nodiscard]] TEMPER_INLINE size_t count(const ClassPlan& c) const {
@@ -177,16 +198,48 @@ class alignas(16) Cache {
   friend struct temper::Inspector;
   static constexpr uint16_t kInUse = UINT16_MAX;
 
+  void choose_next(const ClassPlan& c) {
+    bins_[c.index].next = static_cast<uint32_t>(random_below(random, c.choices));
+  }
+
+  // Whether slots wait so long that they have left the CPU's nearer caches.
+  static constexpr bool is_cold(const ClassPlan& c) {
+    return (size_t{c.queue} + c.shuffle) * c.size > size_t{64} << 10;
+  }
+
+  // A prefetch cannot fault, so the entry may be stale.
+  TEMPER_INLINE static void fetch(const ClassPlan& c, Slot slot) {
+    __builtin_prefetch(slot.cell, 1);
+    prefetch_start({slot.address, c.size});
+  }
+
+  TEMPER_INLINE static uint32_t after(uint32_t place, uint32_t length) {
+    if (__builtin_constant_p(length) && is_power_of_two(length)) return (place + 1) & (length - 1);
+    return place + 1 == length ? 0 : place + 1;
+  }
+
+  // Word by word, as it was stored: one wide load would have to wait for both stores to finish.
+  TEMPER_INLINE static void copy(const Slot& from, Slot& to) {
+    to.address = from.address;
+    to.cell = from.cell;
+  }
+
   // Swaps a slot for an entry of the quarantine. False if that entry was vacant.
   TEMPER_INLINE static bool exchange(Bin& bin, Slot& slot, Slot& entry) {
-    const Slot leaving = entry;
-    entry = slot;
-    slot = leaving;
-    if (leaving) [[likely]] {
+    const Slot entering = {slot.address, slot.cell};
+    copy(entry, slot);
+    copy(entering, entry);
+    if (slot) [[likely]] {
       return true;
     }
     bin.held.set(bin.held.get() + 1);
     return false;
+  }
+
+  TEMPER_INLINE Slot& entry(size_t first, size_t place) {
+    char* row = reinterpret_cast<char*>(this) + place * sizeof(Slot);
+    asm("" : "+r"(row));  // so that the constant part of the address stays a displacement
+    return *reinterpret_cast<Slot*>(row + sizeof(Cache) + first * sizeof(Slot));
   }
 
   TEMPER_INLINE Slot* magazine(const ClassPlan& c) {

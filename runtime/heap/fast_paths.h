@@ -2,7 +2,10 @@
 // class, compiled with that class's constants, and at a general one for the rest.
 #pragma once
 
+#include <type_traits>
+
 #include "heap/slow_paths.h"
+#include "os/vectors.h"
 
 namespace temper {
 
@@ -17,25 +20,40 @@ struct FastPaths {
   using Release = void (*)(void* block, Claim claim, OneThread&, OneRoot&, const Segment<Plan>&);
 
   template <size_t kIndex>
-  static void* allocate(size_t size, Kind kind, OneThread& thread, OneRoot& root,
-                        size_t /*index*/) {
-    return allocate_in(Plan::classes[kIndex], size, kind, thread, root);
+  static void* allocate(size_t size, Kind kind, OneThread& thread, OneRoot& root, size_t index) {
+    if constexpr (!kWantsWide<kIndex>) {
+      return allocate_in<Bytes<Narrow, kIndex>>(Plan::classes[kIndex], size, kind, thread, root);
+    } else {
+      if (Os::has_wide_vectors()) return allocate_wide<kIndex>(size, kind, thread, root);
+      return allocate_any(size, kind, thread, root, index);
+    }
   }
 
-  static void* allocate_any(size_t size, Kind kind, OneThread& thread, OneRoot& root,
-                            size_t index) {
-    return allocate_in(Plan::classes[index], size, kind, thread, root);
+  TEMPER_SLOW static void* allocate_any(size_t size, Kind kind, OneThread& thread, OneRoot& root,
+                                        size_t index) {
+    return allocate_in<Os>(Plan::classes[index], size, kind, thread, root);
   }
 
   template <size_t kIndex>
   static void release(void* block, Claim claim, OneThread& thread, OneRoot& root,
                       const Segment<Plan>& segment) {
-    release_in(Plan::classes[kIndex], block, claim, thread, root, segment);
+    if constexpr (!kWantsWide<kIndex>) {
+      release_in<Bytes<Narrow, kIndex>>(Plan::classes[kIndex], block, claim, thread, root, segment);
+    } else {
+      if (Os::has_wide_vectors()) return release_wide<kIndex>(block, claim, thread, root, segment);
+      release_any(block, claim, thread, root, segment);
+    }
   }
 
-  static void release_any(void* block, Claim claim, OneThread& thread, OneRoot& root,
-                          const Segment<Plan>& segment) {
-    release_in(segment.plan(), block, claim, thread, root, segment);
+  TEMPER_SLOW static void release_any(void* pointer, Claim claim, OneThread& thread, OneRoot& root,
+                                      const Segment<Plan>& segment) {
+    const ClassPlan& c = segment.plan();
+    Seized block;
+    const Mistake mistake = root.checks().seize(c, segment, as_address(pointer), claim, block);
+    if (mistake != Mistake::kNone) [[unlikely]] {
+      return Slow::refuse_release(pointer, claim, mistake, root, c);
+    }
+    recycle<Os>(c, segment, block, thread, root);
   }
 
   static void release_other(void* block, Claim claim, OneThread& /*thread*/, OneRoot& root,
@@ -44,41 +62,69 @@ struct FastPaths {
   }
 
   // Makes a seized block's slot free.
+  template <class Wiper>
   TEMPER_INLINE static void recycle(const ClassPlan& c, const Segment<Plan>& segment,
                                     const Seized& block, OneThread& thread, OneRoot& root) {
+    Checks::template scrub<Wiper>(c, block);
     Slot slot = block.slot;
-    slot.address += segment.arena() != thread.arena ? Cache<Plan, Os>::kRemote : 0;
-    Checks::scrub(c, block);
+    slot.address += segment.is_in(thread.arena) ? 0 : Cache<Plan, Os>::kRemote;
     Cache<Plan, Os>& cache = *thread.cache;
-    if (!Plan::thread_caches || !cache.can_put(c)) [[unlikely]] {
-      return Slow::put_slow(slot, thread, root, c);
+    if (!Plan::thread_caches || !cache.try_put(c, slot)) [[unlikely]] {
+      Slow::put_slow(slot.address, slot.cell, thread, root, c);
     }
-    cache.put(c, slot);
   }
 
  private:
+  template <class Width, size_t kIndex>
+  using Bytes = FixedBytes<Width, Plan::classes[kIndex].size>;
+
+  // Up to eight narrow vectors cost less than asking for wide ones.
+  template <size_t kIndex>
+  static constexpr bool kWantsWide = Plan::wipe_on_free && !std::is_same_v<Wide, Narrow> &&
+                                     Plan::classes[kIndex].size > 8 * sizeof(Narrow::Vector);
+
+  template <size_t kIndex>
+  TEMPER_WIDE static void* allocate_wide(size_t size, Kind kind, OneThread& thread, OneRoot& root) {
+    return allocate_in<Bytes<Wide, kIndex>>(Plan::classes[kIndex], size, kind, thread, root);
+  }
+
+  template <size_t kIndex>
+  TEMPER_WIDE static void release_wide(void* block, Claim claim, OneThread& thread, OneRoot& root,
+                                       const Segment<Plan>& segment) {
+    release_in<Bytes<Wide, kIndex>>(Plan::classes[kIndex], block, claim, thread, root, segment);
+  }
+
+  template <class Wiper>
   TEMPER_INLINE static void* allocate_in(const ClassPlan& c, size_t size, Kind kind,
                                          OneThread& thread, OneRoot& root) {
-    Cache<Plan, Os>& cache = *thread.cache;
-    if (!Plan::thread_caches || !cache.can_take(c)) [[unlikely]] {
+    Slot slot{};
+    if (!Plan::thread_caches || !thread.cache->try_take(c, slot)) [[unlikely]] {
       return Slow::allocate_slow(size, kind, thread, root, c);
     }
-    const Slot slot = cache.take(c, c.choices);
-    if (!Checks::is_clean(c, slot)) [[unlikely]] {
-      return Slow::refuse_dirty(slot, thread, root, c);
+    if (!Checks::template is_clean<Wiper>(c, slot)) [[unlikely]] {
+      return Slow::refuse_dirty(slot.address, slot.cell, thread, root, c);
     }
     return root.checks().hand_out(c, slot, size, kind);
   }
 
+  // Whatever is unusual about a call is left to the general path, before anything has changed.
+  template <class Wiper>
   TEMPER_INLINE static void release_in(const ClassPlan& c, void* pointer, Claim claim,
                                        OneThread& thread, OneRoot& root,
                                        const Segment<Plan>& segment) {
-    Seized block;
-    const Mistake mistake = root.checks().seize(c, segment, as_address(pointer), claim, block);
-    if (mistake != Mistake::kNone) [[unlikely]] {
-      return Slow::refuse_release(pointer, claim, mistake, root, c);
+    const Checks& checks = root.checks();
+    Slot slot{};
+    SlotState state(0);
+    if (checks.find(c, segment, as_address(pointer), slot, state) != Mistake::kNone ||
+        !Checks::is_exact(c, claim, state)) [[unlikely]] {
+      return release_any(pointer, claim, thread, root, segment);
     }
-    recycle(c, segment, block, thread, root);
+    Seized block;
+    const Mistake mistake = checks.seize(c, slot, state, as_address(pointer), state.kind(), block);
+    if (mistake != Mistake::kNone) [[unlikely]] {
+      return Slow::refuse_release(pointer, {}, mistake, root, c);
+    }
+    recycle<Wiper>(c, segment, block, thread, root);
   }
 };
 

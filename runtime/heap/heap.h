@@ -160,7 +160,7 @@ class Heap {
       return nullptr;
     }
     __builtin_memcpy(block, as_pointer(old.slot.address), min(size, Checks::usable(c, old.size)));
-    Fast::recycle(c, segment, old, thread, root_);
+    Fast::template recycle<Os>(c, segment, old, thread, root_);
     return block;
   }
 

@@ -18,24 +18,27 @@ struct SlowPaths {
     Slot slot = state->small.take(thread, c);
     if (!slot && state->reclaim(thread, c.size)) slot = state->small.take(thread, c);
     if (!slot) return out_of_memory<Os>();
-    if (!OneRoot::Checks::is_clean(c, slot)) return refuse_dirty(slot, thread, root, c);
+    if (!OneRoot::Checks::template is_clean<Os>(c, slot)) {
+      return refuse_dirty(slot.address, slot.cell, thread, root, c);
+    }
     void* block = root.checks().hand_out(c, slot, size, kind);
     state->settle();
     return block;
   }
 
-  TEMPER_SLOW static void put_slow(Slot slot, OneThread& thread, OneRoot& root,
+  // These two take a Slot in its parts: to pass it whole, GCC spills registers on the hot path.
+  TEMPER_SLOW static void put_slow(uintptr_t address, Cell* cell, OneThread& thread, OneRoot& root,
                                    const ClassPlan& c) {
     OneState& state = *root.started_state();
-    state.small.put(thread, c, slot);
+    state.small.put(thread, c, {address, cell});
     state.settle(c);
   }
 
-  TEMPER_RARE static void* refuse_dirty(Slot slot, OneThread& thread, OneRoot& root,
-                                        const ClassPlan& c) {
-    OneState::react({Mistake::kWriteAfterFree, c.size, slot.address});
-    Os::wipe({slot.address, c.size});
-    put_slow(slot, thread, root, c);
+  TEMPER_RARE static void* refuse_dirty(uintptr_t address, Cell* cell, OneThread& thread,
+                                        OneRoot& root, const ClassPlan& c) {
+    OneState::react({Mistake::kWriteAfterFree, c.size, address});
+    Os::wipe({address, c.size});
+    put_slow(address, cell, thread, root, c);
     return out_of_memory<Os>();
   }
 

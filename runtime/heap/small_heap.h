@@ -41,25 +41,19 @@ class SmallHeap {
   void put(OneThread& thread, const ClassPlan& c, Slot slot) {
     enrol(thread);
     if (OneCache* own = own_cache(thread, c)) return put_in(*own, c, slot);
-    put_in_shared(thread, c, slot);
+    with_shared_cache(thread, c, [&](OneCache* shared) {
+      shared != nullptr ? put_in(*shared, c, slot) : give_back(c, slot);
+    });
   }
 
-  // The thread's quarantined slots serve out their time in the shared cache.
+  // The thread's quarantined slots serve out their time in its arena's parked cache.
   TEMPER_RARE void dismiss(OneThread& thread) {
     if (thread.phase != Phase::kRunning) return;
     thread.phase = Phase::kEnded;
     OneCache* const cache = thread.has_cache() ? thread.cache : nullptr;
     thread.drop_cache();
-    for (const ClassPlan& c : Plan::classes) {
-      if (cache == nullptr) break;
-      flush(*cache, c, 0);
-      cache->drain(c, [&](Slot slot) { put_in_shared(thread, c, slot); });
-      cache->stop_using(c);
-    }
-    registry_.with_lock([&](Registry& registry) {
-      registry.leave(thread.arena);
-      if (cache != nullptr) registry.retire_cache(cache);
-    });
+    if (cache != nullptr) park(cache, thread.arena);
+    registry_.with_lock([&](Registry& registry) { registry.leave(thread.arena); });
   }
 
   // Empties the magazines that this thread can reach and, at a limit, their quarantines too.
@@ -73,8 +67,8 @@ class SmallHeap {
   }
 
   TEMPER_RARE void reseed(OneThread& thread) {
-    each_reachable_cache(
-        thread, [&](OneCache& cache) { cache.random.seed(ground.resources.split_seed()); });
+    each_reachable_cache(thread,
+                         [&](OneCache& cache) { cache.seed(ground.resources.split_seed()); });
   }
 
   TEMPER_RARE void add_to(Statistics& statistics) {
@@ -136,6 +130,7 @@ class SmallHeap {
       if (thread.phase == Phase::kUnwatched && !Os::watch_thread()) return nullptr;
       thread.phase = Phase::kRunning;
       if (!thread.has_cache() && !attach_cache(thread)) return nullptr;
+      if (thread.cache->in_use(c)) return thread.cache;  // it was parked
     }
     if (!alone && thread.cache->count_call(c) <= Plan::warm_up_calls) return nullptr;
     thread.cache->use(c);
@@ -143,10 +138,33 @@ class SmallHeap {
   }
 
   TEMPER_RARE bool attach_cache(OneThread& thread) {
-    OneCache* cache = registry_.with_lock(
-        [&](Registry& registry) { return registry.make_cache(ground.resources); });
+    OneCache* cache = registry_.with_lock([&](Registry& registry) {
+      return registry.unpark_or_make(thread.arena, ground.resources);
+    });
     if (cache != nullptr) thread.cache = cache;
     return cache != nullptr;
+  }
+
+  // An arena has one place for a parked cache, so a second is merged into the first.
+  void park(OneCache* cache, size_t arena) {
+    for (;;) {
+      for (const ClassPlan& c : Plan::classes) {
+        flush(*cache, c, 0);
+        cache->start_over(c);
+      }
+      OneCache* const older =
+          registry_.with_lock([&](Registry& registry) { return registry.park(cache, arena); });
+      if (older == nullptr) return;
+      for (const ClassPlan& c : Plan::classes) {
+        cache->drain(c, [&](Slot slot) {
+          older->use(c);
+          put_in(*older, c, slot);
+        });
+        cache->stop_using(c);
+      }
+      registry_.with_lock([&](Registry& registry) { registry.retire_cache(cache); });
+      cache = older;
+    }
   }
 
   // The action gets null where the plan needs no shared cache, or there is no memory for one.
@@ -170,15 +188,10 @@ class SmallHeap {
     });
   }
 
-  TEMPER_SLOW void put_in_shared(const OneThread& thread, const ClassPlan& c, Slot slot) {
-    with_shared_cache(thread, c, [&](OneCache* shared) {
-      shared != nullptr ? put_in(*shared, c, slot) : give_back(c, slot);
-    });
-  }
-
   template <class Action>
   void each_reachable_cache(OneThread& thread, Action action) {
     if (thread.has_cache()) action(*thread.cache);
+    registry_.with_lock([&](Registry& registry) { registry.each_parked(action); });
     for (size_t arena = 0; arena < arenas.open_count(); arena++) {
       shared_[arena].cache.with_lock([&](OneCache* cache) {
         if (cache != nullptr) action(*cache);
@@ -194,13 +207,15 @@ class SmallHeap {
       if (cache.count(c) == 0) return {};
     }
     if (c.choices > 1) cache.random.make_ready();
-    return cache.take(c, min<size_t>(c.choices, floor_power_of_two(cache.count(c))));
+    Slot slot{};
+    cache.try_take(c, min<size_t>(c.choices, floor_power_of_two(cache.count(c))), slot);
+    return slot;
   }
 
   void put_in(OneCache& cache, const ClassPlan& c, Slot slot) {
     if (cache.is_full(c)) flush(cache, c, OneCache::half(c));
     if (c.shuffle != 0) cache.random.make_ready();
-    cache.put(c, slot);
+    cache.try_put(c, slot);
   }
 
   void give_back(const ClassPlan& c, Slot slot) {

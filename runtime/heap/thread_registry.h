@@ -32,9 +32,30 @@ class ThreadRegistry {
       cache = static_cast<OneCache*>(resources.allocate_metadata(OneCache::bytes()));
       if (cache == nullptr) return nullptr;
     }
-    cache->random.seed(resources.split_seed());
+    cache->seed(resources.split_seed());
     active_.push_back(cache, links);
     return cache;
+  }
+
+  // The cache that an ended thread left in this arena, quarantine and all, or else a new one.
+  OneCache* unpark_or_make(size_t arena, Resources<Plan, Os>& resources) {
+    OneCache* const cache = parked_[arena];
+    parked_[arena] = nullptr;
+    return cache != nullptr ? cache : make_cache(resources);
+  }
+
+  // Null once the cache is parked. Where another was there, the caller gets that and keeps both.
+  OneCache* park(OneCache* cache, size_t arena) {
+    OneCache* const older = parked_[arena];
+    parked_[arena] = older == nullptr ? cache : nullptr;
+    return older;
+  }
+
+  template <class Visit>
+  void each_parked(Visit visit) {
+    for (OneCache* cache : parked_) {
+      if (cache != nullptr) visit(*cache);
+    }
   }
 
   // Requires an empty cache.
@@ -59,6 +80,7 @@ class ThreadRegistry {
 
   IndexList<OneCache*> active_;
   IndexList<OneCache*> spare_;
+  OneCache* parked_[Plan::arenas] = {};
   uint32_t threads_[Plan::arenas] = {};
 };
 

@@ -59,9 +59,9 @@ class LargeHeap {
   Misuse check(uintptr_t address, Claim claim, LargeBlock*& block) const {
     Misuse misuse = find(address, block);
     if (misuse) return misuse;
-    if (Plan::kind_mismatch && claim.kind != block->kind) {
+    if (Plan::kind_mismatch && claim.kind() != block->kind) {
       misuse.mistake = Mistake::kMismatch;
-    } else if (claim.sized && !is_near_enough(*block, claim.size)) {
+    } else if (claim.sized() && !is_near_enough(*block, claim.size())) {
       misuse.mistake = Mistake::kWrongSize;
     } else if (!canary_->intact(block->key + block->size, canary_bytes(*block))) {
       misuse.mistake = Mistake::kOverflow;

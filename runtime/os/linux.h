@@ -3,6 +3,7 @@
 
 #include "os/os.h"
 #include "os/tags.h"
+#include "os/vectors.h"
 
 #if !defined(TEMPER_MUSL) && __has_include(<sys/single_threaded.h>)
 #include <sys/single_threaded.h>
@@ -53,11 +54,15 @@ struct Linux {
   static void prepare(size_t planned_page_size);
   static Seed entropy();
   static void choose_vectors();
+  TEMPER_INLINE static bool has_wide_vectors() { return has_wide_vectors_; }
   static bool is_zero(Range range);
   static void wipe(Range range);
   static void out_of_memory();
   static void write_error(const char* text, size_t length);
   [[noreturn]] static void report(Misuse misuse);
+
+ private:
+  static constinit inline bool has_wide_vectors_ = false;
 };
 
 static_assert(OsLayer<Linux>);

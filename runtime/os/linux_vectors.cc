@@ -1,66 +1,46 @@
-// The wipe and the zero check for long ranges, with the widest vectors that are worth having.
-#include "base/bytes.h"
+// The wipe and the zero check for long ranges.
 #include "os/linux.h"
 
-// glibc knows the CPU already. Asking it again would trap to the hypervisor in every new process.
-#if defined(__x86_64__) && !defined(TEMPER_MUSL) && __has_include(<sys/platform/x86.h>)
+#ifdef TEMPER_HAS_WIDE_VECTORS
 #ifndef _Bool
 #define _Bool bool  // the header is written for C
 #endif
 #include <sys/platform/x86.h>
-#define TEMPER_HAS_WIDE_VECTORS
 #endif
 
 namespace temper {
 namespace {
 
-struct Baseline {
-  using Vector = Vector16;
-  TEMPER_INLINE static bool any(const Vector& v) { return (v[0] | v[1]) != 0; }
-};
-
-#ifdef TEMPER_HAS_WIDE_VECTORS
-
-constinit bool has_avx2 = false;
-
-struct Avx2 {
-  // Slots are aligned to 16 only. Clang forgets that in a `using`, and GCC in an `auto`.
-  typedef long long Vector __attribute__((vector_size(32), may_alias, aligned(16)));
-  [[gnu::target("avx2")]] static bool any(const Vector& v) {
-    return __builtin_ia32_ptestz256(v, v) == 0;
-  }
-};
-
-[[gnu::target("avx2"), gnu::flatten]] bool is_zero_wide(Range range) {
-  return LongBytes<Avx2>::is_zero(range);
+bool suits_wide(Range range) {
+  return Linux::has_wide_vectors() && range.bytes >= LongBytes<Wide>::kStep;
 }
 
-[[gnu::target("avx2"), gnu::flatten]] void wipe_wide(Range range) { LongBytes<Avx2>::wipe(range); }
+TEMPER_WIDE bool is_zero_wide(Range range) { return LongBytes<Wide>::is_zero(range); }
 
-#endif
+TEMPER_WIDE void wipe_wide(Range range) { LongBytes<Wide>::wipe(range); }
 
 }  // namespace
 
 void Linux::choose_vectors() {
 #ifdef TEMPER_HAS_WIDE_VECTORS
-  has_avx2 = CPU_FEATURE_ACTIVE(AVX2);
+  has_wide_vectors_ = CPU_FEATURE_ACTIVE(AVX2);
 #endif
 }
 
 bool Linux::is_zero(Range range) {
-#ifdef TEMPER_HAS_WIDE_VECTORS
-  if (has_avx2 && range.bytes >= LongBytes<Avx2>::kStep) return is_zero_wide(range);
-#endif
-  if (range.bytes >= LongBytes<Baseline>::kStep) return LongBytes<Baseline>::is_zero(range);
-  return is_zero_short(range);
+  if (suits_wide(range)) return is_zero_wide(range);
+  if (range.bytes >= LongBytes<Narrow>::kStep) return LongBytes<Narrow>::is_zero(range);
+  Vector16 seen = {};
+  for (uintptr_t at = range.start; at < range.end(); at += sizeof seen) {
+    seen |= *static_cast<const Vector16*>(as_pointer(at));
+  }
+  return !Narrow::any(seen);
 }
 
 void Linux::wipe(Range range) {
-#ifdef TEMPER_HAS_WIDE_VECTORS
-  if (has_avx2 && range.bytes >= LongBytes<Avx2>::kStep) return wipe_wide(range);
-#endif
-  if (range.bytes >= LongBytes<Baseline>::kStep) return LongBytes<Baseline>::wipe(range);
-  wipe_short(range);
+  if (suits_wide(range)) return wipe_wide(range);
+  if (range.bytes >= LongBytes<Narrow>::kStep) return LongBytes<Narrow>::wipe(range);
+  __builtin_memset(as_pointer(range.start), 0, range.bytes);
 }
 
 }  // namespace temper

@@ -52,6 +52,7 @@ concept OsLayer = MapsPages<Os> && RunsThreads<Os> && requires(Range range, Misu
   typename Os::Random;        // with the members of RandomStream
   { Os::prepare(size_t{}) };  // once; given the plan's page size, and ends the process if unfit
   { Os::entropy() } -> std::same_as<Seed>;
+  { Os::has_wide_vectors() } -> std::same_as<bool>;
   { Os::is_zero(range) } -> std::same_as<bool>;  // the range is in multiples of 16
   { Os::wipe(range) };                           // likewise; does not write to zero pages
   { Os::out_of_memory() };                       // sets errno

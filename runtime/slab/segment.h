@@ -68,6 +68,9 @@ class Segment {
   [[nodiscard]] TEMPER_INLINE size_t arena() const {
     return Plan::arenas == 1 ? 0 : (word() & (kBytes - 1)) >> kClassBits;
   }
+  [[nodiscard]] TEMPER_INLINE bool is_in(size_t arena) const {
+    return Plan::arenas == 1 || ((word() >> kClassBits ^ arena) & (kBytes - 1) >> kClassBits) == 0;
+  }
   [[nodiscard]] TEMPER_INLINE const ClassPlan& plan() const {
     return Plan::classes[(word() & ((size_t{1} << kClassBits) - 1)) - 1];
   }

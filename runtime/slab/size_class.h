@@ -25,13 +25,16 @@ class SizeClass {
   }
 
   // Takes up to `wanted` free slots, and returns how many; fewer only when memory is out.
+  // The lowest address comes last, since a magazine is used from its end. Programs often walk their
+  // blocks in the order they got them, and the CPU can follow a walk upwards.
   size_t take(Slot* out, size_t wanted) {
-    size_t count = 0;
-    while (count < wanted && (!list(List::kPartial).empty() || add_partial_slab())) {
-      count += take_from(slab_with(list(List::kPartial).front()), out + count, wanted - count);
+    size_t left = wanted;
+    while (left > 0 && (!list(List::kPartial).empty() || add_partial_slab())) {
+      left -= take_from(slab_with(list(List::kPartial).front()), out + left, left);
     }
-    taken_ += count;
-    return count;
+    if (left > 0) __builtin_memmove(out, out + left, (wanted - left) * sizeof(Slot));
+    taken_ += wanted - left;
+    return wanted - left;
   }
 
   // Takes back the first of the slots and those after it in the same slab, and returns how many.
@@ -41,13 +44,15 @@ class SizeClass {
     const Slab<Plan> slab = {&segment, segment.position(c, slots[0].address).stride};
     const Range range = slab.memory(c);
     const Reciprocal per_slot = c.per_slot;
-    Bitmap bitmap = slab.bitmap(c);
+    SlabNode& node = slab.node();
+    uint16_t first_open = node.first_open;  // in a register for the loop
+    Bitmap bitmap(segment.bitmap(c, slab.index), first_open);
     size_t done = 0;
     do {
       bitmap.clear(per_slot.divide(slots[done].address - range.start));
     } while (++done < count && slots[done].address - range.start < range.bytes);
 
-    SlabNode& node = slab.node();
+    node.first_open = first_open;
     node.taken = static_cast<uint16_t>(node.taken - done);
     taken_ -= done;
     if (node.taken == 0) {
@@ -101,17 +106,17 @@ class SizeClass {
   // A class that has filled this many slabs is likely to fill the next.
   static constexpr size_t kBusy = 4;
 
-  size_t take_from(Slab<Plan> slab, Slot* out, size_t wanted) {
+  // Writes them downwards from `end`.
+  TEMPER_SLOW size_t take_from(Slab<Plan> slab, Slot* end, size_t wanted) {
     const ClassPlan& c = *c_;
     SlabNode& node = slab.node();
     const size_t count = min<size_t>(wanted, c.slots - node.taken);
     const Slot first = slab.slot(c, 0);
     const size_t size = c.size, cells = c.cells;
     slab.bitmap(c).take_lowest(count, [&](size_t number) {
-      *out++ = {first.address + number * size, first.cell + number * cells};
+      *--end = {first.address + number * size, first.cell + number * cells};
     });
-    memory().prefault(slab, out[-1].address + size - first.address,
-                      list(List::kFull).size() >= kBusy);
+    memory().prefault(slab, end->address + size - first.address, list(List::kFull).size() >= kBusy);
     node.taken = static_cast<uint16_t>(node.taken + count);
     if (node.taken == c.slots) move(slab.id(), List::kFull);
     return count;

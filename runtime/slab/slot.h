@@ -25,7 +25,7 @@ class SlotState {
     return SlotState(static_cast<uint16_t>(tag << 4 | history));
   }
 
-  [[nodiscard]] constexpr uint16_t bits() const { return bits_; }
+  [[nodiscard]] constexpr uint16_t bits() const { return static_cast<uint16_t>(bits_); }
   [[nodiscard]] constexpr bool is_live() const { return (bits_ & 3) != 0; }
   [[nodiscard]] constexpr Kind kind() const { return static_cast<Kind>(bits_ & 3); }
   [[nodiscard]] constexpr size_t low_size() const { return bits_ >> 2; }
@@ -33,7 +33,7 @@ class SlotState {
   [[nodiscard]] constexpr size_t last_tag() const { return bits_ >> 4; }
 
  private:
-  uint16_t bits_;
+  size_t bits_;
 };
 
 using Cell = Atomic<uint16_t>;
@@ -60,7 +60,9 @@ struct Slot {
   // Of threads that race to end the same live state, exactly one gets true.
   template <class Os>
   [[nodiscard]] TEMPER_INLINE bool end_life(SlotState live, SlotState dead) const {
-    if (!Os::single_threaded()) return cell->replace<kAcquire>(live.bits(), dead.bits());
+    if (!Os::single_threaded()) [[unlikely]] {
+      return cell->replace<kAcquire>(live.bits(), dead.bits());
+    }
     cell->store<kRelaxed>(dead.bits());
     return true;
   }

@@ -29,17 +29,17 @@ class SlotChecks {
     return Plan::exact_canaries ? size : c.size - Canary<Plan>::kBytes;
   }
 
-  // Whether a free slot is still as the wipe left it.
+  // Whether a free slot is still as the wipe left it. A Wiper is Os, or the class's FixedBytes.
+  template <class Wiper>
   TEMPER_INLINE static bool is_clean(const ClassPlan& c, Slot slot) {
     if constexpr (!Plan::check_on_allocate) return true;
-    if (c.size <= Plan::most_inline_bytes) return is_zero_short({slot.address, c.size});
     if (c.size <= Plan::page_size || slot.state().history() == SlotState::kFreed) {
-      return Os::is_zero({slot.address, c.size});
+      return Wiper::is_zero({slot.address, c.size});
     }
     // No pointer has had access to these pages, and reading them would fault each one in.
     // Only an overflow from the slot before can have got here, and that starts at the start.
     Os::touch(slot.address);
-    return is_zero_short({slot.address, min<size_t>(c.size, 64)});
+    return FixedBytes<Narrow, 64>::is_zero({slot.address, 64});
   }
 
   // Requires a clean, free slot that the caller alone holds.
@@ -76,6 +76,13 @@ class SlotChecks {
     return Mistake::kNone;
   }
 
+  // Whether a live state shows by itself that the claim is right, as far as the plan checks that.
+  TEMPER_INLINE static bool is_exact(const ClassPlan& c, Claim claim, SlotState live) {
+    if (Plan::kind_mismatch && claim.kind() != live.kind()) return false;
+    if (Plan::sized_free == SizedFree::kOff || !claim.sized()) return true;
+    return c.cells == 1 && claim.size() == live.low_size();
+  }
+
   // Ends a block's life. After any mistake the block is as it was.
   TEMPER_INLINE Mistake seize(const ClassPlan& c, const Segment<Plan>& segment, uintptr_t pointer,
                               Claim claim, Seized& block) const {
@@ -84,8 +91,16 @@ class SlotChecks {
     if (const Mistake mistake = find(c, segment, pointer, slot, state); mistake != Mistake::kNone) {
       return mistake;
     }
+    return seize(c, slot, state, pointer, claim, block);
+  }
+
+  // The same, for a block that find() has found.
+  TEMPER_INLINE Mistake seize(const ClassPlan& c, Slot slot, SlotState state, uintptr_t pointer,
+                              Claim claim, Seized& block) const {
     const size_t tag = tagging.tag_of(pointer);
-    if (!Os::single_threaded()) fetch_early(c, slot.address, state);
+    if (!Os::single_threaded()) [[unlikely]] {
+      fetch_early(c, slot.address, state);
+    }
     if (!slot.end_life<Os>(state, SlotState::dead(SlotState::kFreed, tag))) [[unlikely]] {
       return Mistake::kDoubleFree;
     }
@@ -98,14 +113,13 @@ class SlotChecks {
   }
 
   // Leaves nothing of a seized block in its slot.
+  template <class Wiper>
   TEMPER_INLINE static void scrub(const ClassPlan& c, const Seized& block) {
     const uintptr_t address = block.slot.address;
     if constexpr (!Plan::wipe_on_free) {
       if constexpr (Plan::canaries) Canary<Plan>::erase(address + usable(c, block.size));
-    } else if (c.size <= Plan::most_inline_bytes) {
-      wipe_short({address, c.size});
     } else {
-      Os::wipe({address, round_up(usable(c, block.size) + Canary<Plan>::kBytes, 16)});
+      Wiper::wipe({address, round_up(usable(c, block.size) + Canary<Plan>::kBytes, 16)});
     }
   }
 
@@ -145,12 +159,12 @@ class SlotChecks {
     if (!tagging.is_current(pointer)) [[unlikely]] {
       return Mistake::kDoubleFree;
     }
-    if (Plan::kind_mismatch && block.kind != claim.kind) [[unlikely]] {
+    if (Plan::kind_mismatch && block.kind != claim.kind()) [[unlikely]] {
       return Mistake::kMismatch;
     }
-    if (Plan::sized_free != SizedFree::kOff && claim.sized && claim.size != block.size)
+    if (Plan::sized_free != SizedFree::kOff && claim.sized() && claim.size() != block.size)
         [[unlikely]] {
-      if (!is_near_enough(c, block.size, claim.size)) return Mistake::kWrongSize;
+      if (!is_near_enough(c, block.size, claim.size())) return Mistake::kWrongSize;
     }
     const size_t bytes = usable(c, block.size);
     tagging.paint(block.slot.address, bytes, 0);

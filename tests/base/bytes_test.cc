@@ -6,16 +6,16 @@
 
 #include <algorithm>
 #include <array>
+#include <string_view>
+#include <type_traits>
+#include <utility>
 
 #include "os/linux.h"
 
 namespace temper {
 namespace {
 
-struct Narrow {
-  using Vector = Vector16;
-  static bool any(const Vector& v) { return (v[0] | v[1]) != 0; }
-};
+constexpr size_t kLongest = 1056;
 
 struct Routines {
   const char* name;
@@ -24,11 +24,37 @@ struct Routines {
   void (*wipe)(Range);
 };
 
+template <size_t kBytes>
+struct NarrowSlot : FixedBytes<Narrow, kBytes> {};
+
+template <size_t kBytes>
+struct WideSlot {
+  TEMPER_WIDE static bool is_zero(Range range) { return FixedBytes<Wide, kBytes>::is_zero(range); }
+  TEMPER_WIDE static void wipe(Range range) { FixedBytes<Wide, kBytes>::wipe(range); }
+};
+
+// Routines that pass each range on to the straight-line code for its length.
+template <template <size_t> class Slot, size_t kLeast>
+Routines for_each_length(const char* name) {
+  static constexpr auto kRows = []<size_t... kRow>(std::index_sequence<kRow...>) {
+    return std::array{
+        std::pair{&Slot<kLeast + 16 * kRow>::is_zero, &Slot<kLeast + 16 * kRow>::wipe}...};
+  }(std::make_index_sequence<(kLongest - kLeast) / 16 + 1>());
+  return {name, kLeast, [](Range range) { return kRows[(range.bytes - kLeast) / 16].first(range); },
+          [](Range range) { kRows[(range.bytes - kLeast) / 16].second(range); }};
+}
+
 class Bytes : public testing::TestWithParam<Routines> {
  protected:
-  static constexpr size_t kLongest = 1056, kMargin = 64;
+  static constexpr size_t kMargin = 64;
 
-  void SetUp() override { Linux::choose_vectors(); }
+  void SetUp() override {
+    Linux::choose_vectors();
+    if (std::string_view(GetParam().name) == "InlineWide" && !std::is_same_v<Wide, Narrow> &&
+        !Linux::has_wide_vectors()) {
+      GTEST_SKIP() << "this CPU has no wide vectors";
+    }
+  }
 
   // Fills the buffer, and passes on each range of it in turn.
   template <class Check>
@@ -76,8 +102,8 @@ TEST_P(Bytes, TheWipeMissesNoLoneByte) {
 
 INSTANTIATE_TEST_SUITE_P(
     Width, Bytes,
-    testing::Values(Routines{"Inline", 0, [](Range range) { return is_zero_short(range); },
-                             [](Range range) { wipe_short(range); }},
+    testing::Values(for_each_length<NarrowSlot, 16>("Inline"),
+                    for_each_length<WideSlot, 32>("InlineWide"),
                     Routines{"Baseline", LongBytes<Narrow>::kStep,
                              [](Range range) { return LongBytes<Narrow>::is_zero(range); },
                              [](Range range) { LongBytes<Narrow>::wipe(range); }},

@@ -162,6 +162,46 @@ TEST(ThreadExit, AFewFirstCallsInTheLastDestructorStrandNothing) {
   });
 }
 
+// Each thread is busy enough to get a cache, and takes over the one that the last thread left.
+TEST(ThreadExit, ASuccessionOfThreadsLosesNoSlot) {
+  in_child([] {
+    const auto run_threads = [](size_t count) {
+      for (size_t i = 0; i < count; i++) {
+        const std::vector<char*> from_here = filled_blocks(100, 200);
+        on_another_thread([&] { free_all(from_here), free_all(filled_blocks(100, 200)); });
+      }
+    };
+    run_threads(5);
+    const size_t before = live_bytes();
+    run_threads(scaled(100));
+    EXPECT_EQ(live_bytes(), before);
+  });
+}
+
+TEST(ThreadExit, AnEndedThreadsFreedSlotsStayInQuarantine) {
+  if (number("hardening.slot_quarantine_length") < 4) GTEST_SKIP();
+  in_child([] {
+    std::array<char*, 2> freed{};
+    std::atomic<size_t> waiting = freed.size();
+    std::vector<std::jthread> threads;
+    for (char*& block : freed) {
+      threads.emplace_back([&] {
+        be_busy();
+        block = filled(200);
+        for (waiting--; waiting > 0;) std::this_thread::yield();
+        free(block);
+      });
+    }
+    threads.clear();
+    on_another_thread([&] {
+      for (char* block : filled_blocks(2000, 200)) {
+        EXPECT_NE(block, freed[0]);
+        EXPECT_NE(block, freed[1]);
+      }
+    });
+  });
+}
+
 TEST(ThreadExit, TheMainThreadMayLeaveFirst) {
   in_child([] {
     be_busy();

@@ -58,7 +58,7 @@ void check_and_release(PrivateHeap::OneThread& thread, size_t* block) {
   require(reinterpret_cast<uint8_t*>(block)[size - 1] == static_cast<uint8_t>(size) &&
               heap.usable_size(block) >= size,
           "a block arrives as it was sent");
-  heap.release(thread, block, {size, Kind::kMalloc, true});
+  heap.release(thread, block, {Kind::kMalloc, size});
 }
 
 void work(size_t seed) {

@@ -58,6 +58,17 @@ SEARCHES = (
         warm_up=(20,),
     ),
     Search(
+        "parking",
+        "the caches of ended threads are merged and taken over, and lose no slot",
+        replace(CACHES, cached=1, retained=0, shuffled=False, warm_up_calls=0),
+        sizes=(20,),
+        live=1,
+        threads=2,
+        exits=True,
+        widest_draw=1,
+        warm_up=(20,),
+    ),
+    Search(
         "arenas",
         "a slot that another thread frees goes back to its own arena",
         ARENAS_IN_ORDER,
@@ -197,7 +208,7 @@ RACES = (
     Race(
         "exit",
         "thread exit and fork neither race nor deadlock, and lose no slot",
-        ("exit-start", "exit-statistics", "fork-start"),
+        ("exit-start", "exit-exit", "exit-trim", "exit-statistics", "fork-start"),
     ),
 )
 

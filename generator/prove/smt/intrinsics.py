@@ -59,6 +59,9 @@ def compute(callee: str, lane_bits: int, operands: Sequence[Value]) -> Value:
     if match := re.fullmatch(r"vector\.reduce\.(or|and|xor|add)", name):
         op = match[1]
         return Value(reduce(lambda a, b: t.binary(op, a, b), t.split(bits[0], lane_bits)), poison)
+    if name == "x86.avx.ptestz.256":
+        common = t.binary("and", bits[0], bits[1])
+        return Value(t.resize(t.eq(common, t.const(0, common.width)), 32), poison)
     if name == "threadlocal.address":
         return operands[0]
     raise UnsupportedError(f"the checker does not understand {callee}")
