@@ -127,7 +127,7 @@ class Explorer : public sim::Sequential {
         }
       }
       all.push_back({Operation::kTrim, thread});
-      if (scope_.exits && thread + 1 == scope_.threads) all.push_back({Operation::kExit, thread});
+      if (scope_.exits) all.push_back({Operation::kExit, thread});
     }
     if (scope_.exits) all.push_back({Operation::kFork});
     if (scope_.scribbles && program().dirty() == 0) {

@@ -47,6 +47,7 @@ inline void check_bin(Ledger& ledger, const OneCache& cache, const ClassPlan& c,
     if (i < c.queue) quarantine.waiting.push_back(slot.address);
   }
   require(cached.size() - before == cache.slots(c), "a bin counts its slots");
+  require(cache.in_use(c) || cache.slots(c) == 0, "a bin that is not in use is empty");
   if (c.queue != 0) ledger.summary.quarantines.push_back(std::move(quarantine));
 }
 
