@@ -76,11 +76,11 @@ def make_job(
 
 def machine_for(config: Config) -> Machine:
     booted = kernel.for_page_size(config.target.page_size)
-    wants_tags = config.hardening.memory_tagging
-    guest = Machine(booted, tags=wants_tags and machine.tags_work(booted))
-    if wants_tags and not guest.tags:
+    if config.hardening.memory_tagging:
+        if guest := machine.with_tags(booted):
+            return guest
         print("note: this QEMU's memory tags are faulty, so the CPU has none", file=sys.stderr)
-    return guest
+    return Machine(booted)
 
 
 def run_preloaded(build: "Build", command: Sequence[str]) -> int:

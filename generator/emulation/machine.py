@@ -12,7 +12,7 @@ from pathlib import Path
 
 from .. import files, paths, setup
 from ..errors import ToolError
-from . import console, kernel
+from . import backport, console, kernel
 from .kernel import Kernel
 
 # Every extension QEMU has. Its own pointer-signing function is far cheaper to emulate than ARM's.
@@ -23,7 +23,8 @@ _BOOT_OPTIONS = "console=ttyAMA0 loglevel=1 panic=-1 random.trust_bootloader=on"
 @dataclass(frozen=True)
 class Machine:
     kernel: Kernel
-    tags: bool = False  # whether its memory has MTE; see tags_work
+    tags: bool = False  # whether its memory has MTE; see with_tags
+    emulator: str = "qemu-system-aarch64"
     cores: int = 2
     memory_gib: int = 4
 
@@ -98,7 +99,7 @@ def _first_files(job: Job, scratch: Path) -> Path:
 def _qemu_command(machine: Machine, job: Job, root: Path) -> list[str]:
     tags = "on" if machine.tags else "off"
     command = ["setpriv", "--pdeathsig", "KILL"]  # QEMU must not outlive a killed parent
-    command += ["qemu-system-aarch64", "-nodefaults", "-no-user-config", "-no-reboot"]
+    command += [machine.emulator, "-nodefaults", "-no-user-config", "-no-reboot"]
     command += ["-nic", "none", "-display", "none", "-serial", "stdio"]
     command += ["-machine", f"virt,mte={tags}", "-cpu", NEWEST_CPU]
     command += ["-smp", str(machine.cores), "-m", f"{machine.memory_gib}G"]
@@ -126,9 +127,20 @@ def run(machine: Machine, job: Job, streams: console.Streams) -> int:
                 qemu.kill()
 
 
-@functools.cache
-def tags_work(booted: Kernel) -> bool:
-    """Debian 12's QEMU 7.2 offers MTE, but spreads one granule's tag over its neighbours."""
+def _tags_work(machine: Machine) -> bool:
     job = Job(Path("/init"), ["init"], {}, Path("/"), [])
-    streams = console.Streams(None, io.BytesIO(), io.BytesIO())
-    return run(Machine(booted, tags=True), job, streams) == 0
+    return run(machine, job, console.Streams(None, io.BytesIO(), io.BytesIO())) == 0
+
+
+@functools.cache
+def with_tags(booted: Kernel) -> Machine | None:
+    """A machine whose memory tags work, if there is an emulator for one.
+
+    Debian 12's QEMU 7.2 offers MTE, but spreads one granule's tag over its neighbours.
+    """
+    if _tags_work(installed := Machine(booted, tags=True)):
+        return installed
+    newer = backport.qemu_system()
+    if newer and _tags_work(backported := Machine(booted, tags=True, emulator=str(newer))):
+        return backported
+    return None

@@ -67,9 +67,9 @@ def suite_on_machine(guest, build, tests="*"):
 
 
 def suite_with_tags(booted, build, tests):
-    """On the kernel if this QEMU's tags work there, and otherwise under qemu-user."""
-    if machine.tags_work(booted):
-        return suite_on_machine(machine.Machine(booted, tags=True), build, tests)
+    """On the kernel if some QEMU's tags work there, and otherwise under qemu-user."""
+    if guest := machine.with_tags(booted):
+        return suite_on_machine(guest, build, tests)
     warnings.warn("this qemu-system's memory tags are faulty; using qemu-user", stacklevel=1)
     return suite_under_qemu_user(machine.NEWEST_CPU, build, tests)
 

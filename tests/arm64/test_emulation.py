@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from generator.emulation import console, kernel, launch
+from generator.emulation import backport, console, kernel, launch
 from generator.errors import ToolError, UserError
 
 
@@ -74,3 +74,17 @@ def test_only_the_current_folder_can_be_written_to(tmp_path):
     assert program.parent in [share.source for share in job.shares]
     with pytest.raises(UserError, match="run from elsewhere"):
         launch.make_job([str(program)], {}, Path("/"), None)
+
+
+def test_a_backport_is_sought_only_where_debians_own_packages_come_from():
+    def target(label, codename, archive):
+        return f"Label: {label}\nCodename: {codename}\nRepo-URI: file:/{archive}/\n"
+
+    others = [
+        target("Debian", "bookworm-updates", "mirror"),
+        target("Debian-Security", "bookworm-security", "security"),
+        target("Vendor", "stable", "vendor"),
+    ]
+    assert backport.sources("\n".join(others)) == ""
+    both = [target("Debian", "bookworm", "mirror")] * 2 + others
+    assert backport.sources("\n".join(both)) == "deb file:/mirror/ bookworm-backports main\n"
