@@ -12,12 +12,17 @@
 namespace suite {
 namespace {
 
-// Allocates and frees until any freed slot of the class has had its turn; `seen` gets each block.
-void churn(size_t size, const std::function<void(char*)>& seen) {
+// Room for so many blocks that any freed slot of the class gets its turn.
+std::vector<char*> room_to_churn(size_t size) {
   const size_t held = number("hardening.slot_quarantine_length") * 2 + number("cache.length");
   // Other slabs that are partly free may come first, and a slab is at least a page.
   const size_t ahead = std::max<size_t>(4000, 4 * number("target.page_size") / slot_for(size));
-  std::vector<char*> blocks(std::min(4 * held + ahead, 8 * MiB / slot_for(size) + 8));
+  return std::vector<char*>(std::min(4 * held + ahead, 8 * MiB / slot_for(size) + 8));
+}
+
+// Allocates and frees them, and nothing else; `seen` gets each block.
+template <class Seen>
+void churn(std::vector<char*>& blocks, size_t size, Seen seen) {
   for (int round = 0; round < 20; round++) {
     for (char*& block : blocks) seen(block = static_cast<char*>(malloc(size)));
     free_all(blocks);
@@ -101,9 +106,10 @@ TEST(WriteAfterFree, ShowsBeforeTheSlotIsReused) {
       in_child([=] {
         char* block = block_among_neighbours(size);
         const Outcome outcome = run_child([=] {
+          std::vector<char*> room = room_to_churn(size);
           free(opaque(block));
           block[offset] = 1;
-          churn(size, [=](char* fresh) {
+          churn(room, size, [=](char* fresh) {
             if (fresh == nullptr && !aborts_on_misuse()) _exit(0);
             if (fresh == nullptr || !holds_only(fresh, size, 0)) _exit(1);
           });

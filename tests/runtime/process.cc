@@ -54,6 +54,16 @@ std::string read_to_end(int descriptor) {
   return text;
 }
 
+size_t bytes_in(const char* path, const char* field) {
+  std::array<char, 4096> text{};
+  const int file = open(path, O_RDONLY | O_CLOEXEC);
+  const ssize_t got = read(file, text.data(), text.size() - 1);
+  close(file);
+  const char* line = got > 0 ? strstr(text.data(), field) : nullptr;
+  if (line == nullptr) throw std::runtime_error(std::string(path) + " lacks " + field);
+  return strtoull(line + strlen(field) + 1, nullptr, 10) * 1024;
+}
+
 }  // namespace
 
 bool Outcome::killed_by(int signal) const {
@@ -119,15 +129,9 @@ size_t scaled(size_t count) { return emulator().empty() ? count : (count + 7) / 
 
 size_t page_size() { return static_cast<size_t>(sysconf(_SC_PAGESIZE)); }
 
-size_t status_bytes(const char* field) {
-  std::array<char, 4096> text{};
-  const int file = open("/proc/self/status", O_RDONLY | O_CLOEXEC);
-  const ssize_t got = read(file, text.data(), text.size() - 1);
-  close(file);
-  const char* line = got > 0 ? strstr(text.data(), field) : nullptr;
-  if (line == nullptr) throw std::runtime_error(std::string("/proc/self/status lacks ") + field);
-  return strtoull(line + strlen(field) + 1, nullptr, 10) * 1024;
-}
+size_t status_bytes(const char* field) { return bytes_in("/proc/self/status", field); }
+
+size_t resident_bytes() { return bytes_in("/proc/self/smaps_rollup", "Anonymous"); }
 
 size_t resident_growth(size_t before) {
   const size_t now = resident_bytes();

@@ -55,8 +55,10 @@ size_t page_size();
 
 // A "kB" line of /proc/self/status, in bytes. Allocates nothing.
 size_t status_bytes(const char* field);
-inline size_t resident_bytes() { return status_bytes("RssAnon"); }
 inline size_t mapped_bytes() { return status_bytes("VmSize"); }
+
+// Anonymous memory, counted page by page: the status file can be 64 pages behind.
+size_t resident_bytes();
 
 // Resident bytes gained since `before`, or 0.
 size_t resident_growth(size_t before);
