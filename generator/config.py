@@ -98,7 +98,7 @@ class Heap:
     mapping_budget: int = _key(
         Count(16, 1 << 30),
         32768,
-        "Kernel mappings that mprotect guards may cost. Past it, guards are thinned.",
+        "Kernel mappings that mprotect guards may cost. In its last quarter, they are thinned.",
     )
 
 
@@ -107,7 +107,9 @@ class Cache:
     """Free slots that each thread keeps, to avoid locks."""
 
     length: int = _key(
-        Count(0, 4096), 64, "The most free slots per thread and class. 0 turns thread caches off."
+        Count(0, 4096),
+        64,
+        "Free slots per thread and class, on top of random_slots. 0 turns thread caches off.",
     )
     bytes: int = _key(Size(0, GIB), "32KiB", "The most bytes in those slots.")
 

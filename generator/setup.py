@@ -200,8 +200,10 @@ def require_python(*extras: str) -> None:
         if missing:
             print(f"installing {' '.join(missing)} into {environment}", file=sys.stderr)
             files.write(unfinished, "\n".join({*redo, *missing}))
+            # The newest Z3 has no wheel for every host, and takes very long to compile.
+            flags = ["--disable-pip-version-check", "--prefer-binary"]
             again = ["--ignore-installed"] if redo else []
-            _run([*_pip(environment), "install", "--disable-pip-version-check", *again, *missing])
+            _run([*_pip(environment), "install", *flags, *again, *missing])
             if rest := set(redo) - set(missing):
                 files.write(unfinished, "\n".join(rest))
             else:

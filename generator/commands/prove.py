@@ -2,23 +2,15 @@
 
 import argparse
 import fnmatch
-import functools
 import os
-import sys
-import tempfile
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from .. import files, paths, setup
-from ..errors import ToolError, UserError
+from .. import paths
+from ..errors import UserError
 from ..kinds import suggestion
 from ..reader import Source
 from . import Subparsers, add_build_options, add_command, variants
-
-if TYPE_CHECKING:
-    from ..prove.obligation import Obligation
 
 
 def _positive(text: str) -> int:
@@ -73,6 +65,7 @@ def _matching(globs: Sequence[str] | None, names: Sequence[str]) -> set[str]:
 
 
 def _prove(source: Source, directory: Path, options: argparse.Namespace) -> bool:
+    from ..prove import campaign
     from ..prove.catalog import obligations
 
     every = obligations(source.config)
@@ -82,44 +75,13 @@ def _prove(source: Source, directory: Path, options: argparse.Namespace) -> bool
         width = max(map(len, names))
         print("\n".join(f"{each.name:<{width}}  {each.claim}" for each in chosen))
         return True
-    return _check(source, directory, chosen, options.jobs, complete=len(chosen) == len(every))
-
-
-def _check(
-    source: Source, directory: Path, chosen: "list[Obligation]", jobs: int, *, complete: bool
-) -> bool:
-    from .. import builder
-    from ..prove import evidence, runner
-    from ..prove.obligation import Subject
-
-    setup.require_python("prove")
-    try:
-        build = builder.build(source, directory)
-        library: Path | None = build.shared
-    except ToolError as error:  # a wrong table does not compile, and an obligation can say why
-        build, library = builder.configure(source, directory), None
-        print(error, file=sys.stderr)
-
-    outcomes, width = [], max(len(obligation.name) for obligation in chosen)
-    with tempfile.TemporaryDirectory(prefix="temper-prove-") as work:
-        subject = Subject(source.config, build.generated_dir, Path(work))
-        for outcome in runner.run([functools.partial(o.check, subject) for o in chosen], jobs):
-            print(evidence.line(chosen[outcome.index], outcome.verdict, width), flush=True)
-            outcomes.append(outcome)
-
-    record = directory / ("prove.json" if complete else "prove-partial.json")
-    text = evidence.document(source.config, library, chosen, outcomes, complete=complete)
-    files.write(record, text)
-    count = Counter(evidence.status(outcome.verdict) for outcome in outcomes)
-    tally = ", ".join(f"{count[status]} {status}" for status in ("proved", "bounded", "failed"))
-    print(f"{tally}{'' if library else ', and the library does not build'}; see {record}")
-    return library is not None and not count["failed"]
+    complete = len(chosen) == len(every)
+    return campaign.check(source, directory, chosen, options.jobs, complete=complete)
 
 
 def _try_bugs(options: argparse.Namespace) -> bool:
-    from ..prove import evidence, runner, trial
+    from ..prove import campaign
     from ..prove.bugs import load_bugs
-    from ..prove.obligation import Refuted
 
     if options.config:
         raise UserError("each seeded bug names its own preset; leave out --config")
@@ -132,19 +94,7 @@ def _try_bugs(options: argparse.Namespace) -> bool:
         print("\n".join(rows))
         return True
 
-    setup.require_python("prove")
-    caught = 0
-    for outcome in runner.run([functools.partial(trial.attempt, b) for b in bugs], options.jobs):
-        row, verdict = rows[outcome.index], outcome.verdict
-        if isinstance(verdict, Refuted):
-            caught += 1
-            first_line = verdict.counterexample.partition("\n")[0]
-            print(f"caught   {row}{evidence.indented(first_line)}", flush=True)
-        else:
-            answer = f"{evidence.status(verdict)}, {evidence.detail(verdict)}"
-            print(f"MISSED   {row}{evidence.indented(answer)}", flush=True)
-    print(f"{caught} of {len(bugs)} seeded bugs caught")
-    return caught == len(bugs)
+    return campaign.try_bugs(bugs, rows, options.jobs)
 
 
 def run(options: argparse.Namespace) -> int:

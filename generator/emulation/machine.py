@@ -15,7 +15,7 @@ from ..errors import ToolError
 from . import backport, console, kernel
 from .kernel import Kernel
 
-# Every extension QEMU has. Its own pointer-signing function is far cheaper to emulate than ARM's.
+# Every extension but SVE and SME. QEMU's own pointer signing is far cheaper to emulate than ARM's.
 NEWEST_CPU = "max,pauth-impdef=on,sve=off,sme=off"
 _BOOT_OPTIONS = "console=ttyAMA0 loglevel=1 panic=-1 random.trust_bootloader=on"
 
@@ -25,8 +25,6 @@ class Machine:
     kernel: Kernel
     tags: bool = False  # whether its memory has MTE; see with_tags
     emulator: str = "qemu-system-aarch64"
-    cores: int = 2
-    memory_gib: int = 4
 
 
 @dataclass(frozen=True)
@@ -102,7 +100,7 @@ def _qemu_command(machine: Machine, job: Job, root: Path) -> list[str]:
     command += [machine.emulator, "-nodefaults", "-no-user-config", "-no-reboot"]
     command += ["-nic", "none", "-display", "none", "-serial", "stdio"]
     command += ["-machine", f"virt,mte={tags}", "-cpu", NEWEST_CPU]
-    command += ["-smp", str(machine.cores), "-m", f"{machine.memory_gib}G"]
+    command += ["-smp", "2", "-m", "4G"]
     command += ["-kernel", str(kernel.image(machine.kernel)), "-initrd", str(root)]
     command += ["-append", _BOOT_OPTIONS]
     for tag, share in enumerate(job.shares):

@@ -12,13 +12,17 @@ using Vector16 = uint64_t __attribute__((vector_size(16), may_alias));
 TEMPER_INLINE void* as_pointer(uintptr_t address) { return reinterpret_cast<void*>(address); }
 TEMPER_INLINE uintptr_t as_address(const void* p) { return reinterpret_cast<uintptr_t>(p); }
 
-// Asks for the first cache lines of a range, to write to them. The CPU finds the rest by itself.
+inline constexpr size_t kCacheLine = 64;
+inline constexpr size_t kMostPrefetched = 16 * kCacheLine;  // the CPU finds the rest by itself
+
+// Asks for the first cache lines of a range, to write to them.
 TEMPER_INLINE void prefetch_start(Range range) {
-  constexpr size_t kLine = 64, kMost = 16 * kLine;
-  const size_t bytes = min(range.bytes, kMost);
+  const size_t bytes = min(range.bytes, kMostPrefetched);
 #pragma GCC unroll 16
-  for (size_t at = 0; at < bytes; at += kLine) __builtin_prefetch(as_pointer(range.start + at), 1);
-  if (bytes % kLine != 0) __builtin_prefetch(as_pointer(range.start + bytes - 1), 1);
+  for (size_t at = 0; at < bytes; at += kCacheLine) {
+    __builtin_prefetch(as_pointer(range.start + at), 1);
+  }
+  if (bytes % kCacheLine != 0) __builtin_prefetch(as_pointer(range.start + bytes - 1), 1);
 }
 
 // A Width has `Vector`, and `any(vector)` for "not zero". Every CPU has this one.
@@ -43,12 +47,24 @@ struct FixedBytes {
     return !Width::any(seen);
   }
 
+  // A long slot is wiped in two halves that may overlap, to end where the range does: a stray write
+  // beyond that is left for the check to find.
   TEMPER_INLINE static void wipe(Range range) {
+    if constexpr (kBytes <= 512) {
+      clear(range.start);
+    } else {
+      constexpr size_t kHalf = round_up(kBytes / 2, 16);
+      FixedBytes<Width, kHalf>::clear(range.start);
+      FixedBytes<Width, kHalf>::clear(range.start + excess(range.bytes, kHalf));
+    }
+  }
+
+  TEMPER_INLINE static void clear(uintptr_t start) {
 #pragma GCC unroll 64
     for (size_t at = 0; at < kLast; at += sizeof(Vector)) {
-      *reinterpret_cast<Vector*>(range.start + at) = Vector{};
+      *reinterpret_cast<Vector*>(start + at) = Vector{};
     }
-    *reinterpret_cast<Vector*>(range.start + kLast) = Vector{};
+    *reinterpret_cast<Vector*>(start + kLast) = Vector{};
   }
 };
 

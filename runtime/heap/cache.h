@@ -156,11 +156,14 @@ class alignas(16) Cache {
     choose_next(c);
   }
 
+  // A stream that was ready stays so, as RandomStream::seed() promises.
   void seed(const Seed& seed) {
+    const bool was_ready = random.ready();
     random.seed(seed);
     for (const ClassPlan& c : Plan::classes) {
       if (in_use(c)) choose_next(c);
     }
+    if (was_ready) random.make_ready();
   }
 
   // Counts a call, and returns how many there have been. Requires a bin that is not in use.

@@ -52,9 +52,6 @@ class LargeHeap {
     return {live ? Mistake::kNone : Mistake::kDoubleFree, Misuse::kLarge, address};
   }
 
-  // Requires the address of a seized block.
-  void revive(uintptr_t address) { registry_.around(address)->seized = false; }
-
   // The same, and checks the claim and the canary.
   Misuse check(uintptr_t address, Claim claim, LargeBlock*& block) const {
     Misuse misuse = find(address, block);
@@ -68,6 +65,9 @@ class LargeHeap {
     }
     return misuse;
   }
+
+  // Requires the address of a seized block.
+  void revive(uintptr_t address) { registry_.around(address)->seized = false; }
 
   static size_t usable(const LargeBlock& block) { return Sizes::usable(block.size, block.bytes); }
 

@@ -1,5 +1,6 @@
 // All that the allocator asks of its host. Linux is one such host; the proofs simulate another.
 // No call changes errno, and one that fails has changed nothing.
+// A plan with memory_tagging also needs Os::Tags, with the members that os/tags.h has.
 #pragma once
 
 #include <concepts>

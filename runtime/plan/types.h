@@ -11,7 +11,7 @@ namespace temper {
 enum class SizedFree : uint8_t { kOff, kClass, kExact };
 
 // A segment is `slabs` strides, each a slab and then a gap that may be a guard.
-// Its metadata is a header, the list nodes, and then a record per stride: a bitmap and the states.
+// Its metadata is a header, the list nodes, and then a record per stride: the states and a bitmap.
 struct ClassPlan {
   uint32_t index;
   uint32_t size;  // of a slot, canary included

@@ -25,8 +25,8 @@ class SizeClass {
   }
 
   // Takes up to `wanted` free slots, and returns how many; fewer only when memory is out.
-  // The lowest address comes last, since a magazine is used from its end. Programs often walk their
-  // blocks in the order they got them, and the CPU can follow a walk upwards.
+  // The lowest address comes last, since a magazine offers its last entry next. Programs often walk
+  // their blocks in the order they got them, and the CPU can follow a walk upwards.
   size_t take(Slot* out, size_t wanted) {
     size_t left = wanted - take_in_lanes(out + wanted, wanted);
     // The quarantine is cut short only when there is no other way.

@@ -137,18 +137,18 @@ class SlotChecks {
  private:
   // Loads wait for an atomic operation to finish, but prefetches do not; and they cannot fault.
   TEMPER_INLINE static void fetch_early(const ClassPlan& c, uintptr_t address, SlotState state) {
-    constexpr size_t kLine = 64, kMost = 16 * kLine;
     if constexpr (Plan::canaries) {
       __builtin_prefetch(as_pointer(address + usable(c, state.low_size())), 1);
     }
     if constexpr (Plan::wipe_on_free) {
-      const size_t end = min<size_t>(c.size, kMost);
+      const size_t end = min<size_t>(c.size, kMostPrefetched);
 #pragma GCC unroll 8
-      for (size_t at = kLine; at < end; at += kLine)
+      for (size_t at = kCacheLine; at < end; at += kCacheLine) {
         __builtin_prefetch(as_pointer(address + at), 1);
-    } else if (Plan::canaries && c.size > 2 * kLine) {
+      }
+    } else if (Plan::canaries && c.size > 2 * kCacheLine) {
       // The next block's canary will lie near the slot's end.
-      __builtin_prefetch(as_pointer(address + c.size - kLine - 1), 1);
+      __builtin_prefetch(as_pointer(address + c.size - kCacheLine - 1), 1);
       __builtin_prefetch(as_pointer(address + c.size - 1), 1);
     }
   }

@@ -8,6 +8,7 @@
 
 #include "base/canary.h"
 #include "base/random_stream.h"
+#include "heap/cache.h"
 
 namespace temper {
 namespace {
@@ -133,6 +134,28 @@ TEST(Canary, AShortOneTouchesAndChecksOnlyItsOwnBytes) {
       bytes[i] ^= 1;
     }
   }
+}
+
+// As many classes as a refill has words: drawing a choice for each uses the stream up.
+struct ManyClasses {
+  using Random = RandomStream;
+  static constexpr size_t arenas = 1, class_count = 64;
+  static constexpr auto classes = [] {
+    std::array<ClassPlan, class_count> all{};
+    for (uint32_t index = 0; index < class_count; index++) {
+      all[index].index = index;
+      all[index].choices = 2;
+    }
+    return all;
+  }();
+};
+
+TEST(Reseeding, LeavesACachesStreamReadyIfItWas) {
+  Cache<ManyClasses, ManyClasses> cache;
+  for (const ClassPlan& c : ManyClasses::classes) cache.use(c);
+  cache.random.make_ready();
+  cache.seed(kSeed);
+  EXPECT_TRUE(cache.random.ready());
 }
 
 }  // namespace

@@ -97,6 +97,27 @@ TEST(Wipe, NewBlocksAreZeroWhateverSizeTheSlotServedBefore) {
   }
 }
 
+TEST(StrayWrite, PastTheCanaryOfALongSlotShowsBeforeTheSlotIsReused) {
+  SKIP_UNLESS_SET("hardening.wipe_on_free");
+  SKIP_UNLESS_SET("hardening.check_on_allocate");
+  SKIP_UNLESS_SET("hardening.exact_canaries");
+  if (!aborts_on_misuse()) GTEST_SKIP() << "hardening.on_misuse is ignore";
+  for (const size_t size : {size_t{520}, size_t{900}, size_t{1100}}) {
+    const size_t slot = slot_for(size);
+    if (slot < size + 32 || 2 * slot > number("heap.slab_size")) continue;
+    in_child([=] {
+      char* block = block_among_neighbours(size);
+      const Action stray = [=] {
+        std::vector<char*> room = room_to_churn(size);
+        opaque(block)[slot - 1] = 1;
+        free(opaque(block));
+        churn(room, size, [](char* /*fresh*/) {});
+      };
+      expect_abort(stray, report("write after free", block, home_of(size)));
+    });
+  }
+}
+
 TEST(WriteAfterFree, ShowsBeforeTheSlotIsReused) {
   SKIP_UNLESS_SET("hardening.wipe_on_free");
   SKIP_UNLESS_SET("hardening.check_on_allocate");
