@@ -17,7 +17,6 @@ HEADER_BYTES = NODE_BYTES = 16  # SegmentHeader and SlabNode
 ENTRY_BYTES = 16  # a Slot in a cache
 SIZE_BITS = 14  # of a requested size, in a slot's first state cell
 MOST_TABLE_ENTRIES = 1 << 20
-MOST_CHOICES_IN_LANE = 4
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,6 @@ class ClassPlan:
     record_bytes: int
     metadata_bytes: int
     bin: Bin
-    lanes: int
     least_request: int
     most_request: int
 
@@ -74,8 +72,6 @@ class Tuning:
     placement_attempts: int = 24
     stash_length: int = 32
     least_slabs: int = 8  # in a segment
-    most_lanes: int = 8  # about as many upward walks as a CPU follows at once
-    slabs_before_lanes: int = 64  # full ones, so that the open slabs add little to the class
 
 
 @dataclass(frozen=True)
@@ -113,12 +109,6 @@ def _bin(config: Config, slot: int, at: int) -> Bin:
     return Bin(at, choices - 1 + max(cached, 1), choices, queue, shuffle)
 
 
-def _lanes(slot: int, choices: int, tuning: Tuning) -> int:
-    """Lanes help only where blocks are small, and each lane is left with few of the choices."""
-    helps = slot <= tuning.most_inline_bytes and choices <= MOST_CHOICES_IN_LANE * tuning.most_lanes
-    return min(choices, tuning.most_lanes) if helps else 1
-
-
 def _segment_bytes(config: Config, strides: list[int], tuning: Tuning) -> int:
     heap = config.heap
     least = max(
@@ -154,7 +144,6 @@ def make_plan(config: Config, tuning: Tuning | None = None) -> Plan:
         cells = 1 if size - canary < 1 << SIZE_BITS else 2
         records_at = HEADER_BYTES + slabs * nodes * NODE_BYTES
         record_bytes = round_up(2 * cells * slots, 8) + round_up(slots, 64) // 8
-        cached = _bin(config, size, entries)
         classes.append(
             ClassPlan(
                 index=index,
@@ -169,13 +158,12 @@ def make_plan(config: Config, tuning: Tuning | None = None) -> Plan:
                 records_at=records_at,
                 record_bytes=record_bytes,
                 metadata_bytes=records_at + -(-segment // stride) * record_bytes,
-                bin=cached,
-                lanes=_lanes(size, cached.choices, tuning),
+                bin=_bin(config, size, entries),
                 least_request=classes[-1].most_request + 1 if classes else 0,
                 most_request=size - canary,
             )
         )
-        entries += cached.entries
+        entries += classes[-1].bin.entries
 
     thread_caches = config.cache.length > 0
     shared_caches = any(c.bin.choices > 1 or c.bin.queue for c in classes)

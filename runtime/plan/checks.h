@@ -91,7 +91,6 @@ struct ClassChecks {
   static_assert(is_power_of_two(c.choices) && c.choices <= 256, "one random byte makes a choice");
   static_assert(c.choices <= c.magazine && c.magazine <= UINT16_MAX,
                 "a magazine holds its choices, and a batch can count it");
-  static_assert(c.lanes > 0, "slots come from some slab");
   static_assert(c.bin_at >= bin_end(kBefore), "bins do not overlap");
   static_assert(bin_end(c) <= Plan::cache_entries || !(Plan::thread_caches || Plan::shared_caches),
                 "bins fit their cache");

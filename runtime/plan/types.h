@@ -33,8 +33,6 @@ struct ClassPlan {
   uint32_t choices;  // a power of two
   uint32_t queue;
   uint32_t shuffle;
-
-  uint32_t lanes;  // slabs that a class with many full ones fills side by side
 };
 
 }  // namespace temper

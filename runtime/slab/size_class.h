@@ -28,11 +28,9 @@ class SizeClass {
   // The lowest address comes last, since a magazine offers its last entry next. Programs often walk
   // their blocks in the order they got them, and the CPU can follow a walk upwards.
   size_t take(Slot* out, size_t wanted) {
-    size_t left = wanted - take_in_lanes(out + wanted, wanted);
-    // The quarantine is cut short only when there is no other way.
-    while (left > 0 &&
-           (!list(List::kPartial).empty() || add_partial_slab() || reopen(List::kQuarantine))) {
-      left -= take_from(slab_with(list(List::kPartial).front()), out + left, left, 1);
+    size_t left = wanted;
+    while (left > 0 && (!list(List::kPartial).empty() || add_partial_slab())) {
+      left -= take_from(slab_with(list(List::kPartial).front()), out + left, left);
     }
     if (left > 0) __builtin_memmove(out, out + left, (wanted - left) * sizeof(Slot));
     taken_ += wanted - left;
@@ -108,52 +106,23 @@ class SizeClass {
   // A class that has filled this many slabs is likely to fill the next.
   static constexpr size_t kBusy = 4;
 
-  // Deals slots from `c.lanes` slabs in turn, downwards from `end`, and returns how many: none
-  // while the class is small, or one of those slabs is nearly full.
-  //
-  // A random choice among the neighbours of one slab jumps back and forth, and defeats the CPU's
-  // prefetcher when the program later walks its blocks. The same number of choices, spread over
-  // several slabs, leaves the walk nearly in order within each.
-  size_t take_in_lanes(Slot* end, size_t wanted) {
-    const ClassPlan& c = *c_;
-    if (c.lanes == 1 || list(List::kFull).size() < Plan::slabs_before_lanes) return 0;
-    const size_t each = wanted / c.lanes;
-    if (each == 0 || each > c.slots) return 0;
-    const IndexList<SlabId>& partial = list(List::kPartial);
-    size_t lanes = 0;
-    for (SlabId id = partial.front(); id != 0 && lanes < c.lanes; id = node_with(id).links.next) {
-      if (c.slots - node_with(id).taken < each) return 0;
-      lanes++;
-    }
-    while (lanes < c.lanes && add_partial_slab()) lanes++;
-    SlabId id = partial.front();
-    for (size_t lane = 0; lane < lanes; lane++) {
-      const SlabId next = node_with(id).links.next;  // a slab that fills up leaves the list
-      take_from(slab_with(id), end - lane, each, lanes);
-      id = next;
-    }
-    return each * lanes;
-  }
-
-  // Writes them downwards from `end`, to every `step`th place.
-  TEMPER_SLOW size_t take_from(Slab<Plan> slab, Slot* end, size_t wanted, size_t step) {
+  // Writes them downwards from `end`.
+  TEMPER_SLOW size_t take_from(Slab<Plan> slab, Slot* end, size_t wanted) {
     const ClassPlan& c = *c_;
     SlabNode& node = slab.node();
     const size_t count = min<size_t>(wanted, c.slots - node.taken);
     const Slot first = slab.slot(c, 0);
     const size_t size = c.size, cells = c.cells;
-    size_t back = 1, last = 0;
     slab.bitmap(c).take_lowest(count, [&](size_t number) {
-      *(end - back) = {first.address + number * size, first.cell + number * cells};
-      back += step;
-      last = number;
+      *--end = {first.address + number * size, first.cell + number * cells};
     });
-    memory().prefault(slab, (last + 1) * size, list(List::kFull).size() >= kBusy);
+    memory().prefault(slab, end->address + size - first.address, list(List::kFull).size() >= kBusy);
     node.taken = static_cast<uint16_t>(node.taken + count);
     if (node.taken == c.slots) move(slab.id(), List::kFull);
     return count;
   }
 
+  // The quarantine is cut short only when there is no other way.
   TEMPER_SLOW bool add_partial_slab() {
     if (has_warm_slab()) {
       move(list(List::kWarm).back(), List::kPartial);
@@ -163,10 +132,10 @@ class SizeClass {
     if (!list(List::kEmpty).empty() || !list(List::kQuarantine).empty()) {
       retention().regret(c_->slab_bytes);
     }
-    return reopen(List::kEmpty) || carve();
+    return reopen(List::kEmpty) || carve() || reopen(List::kQuarantine);
   }
 
-  TEMPER_SLOW bool reopen(List name) {
+  bool reopen(List name) {
     while (!list(name).empty()) {
       const SlabId id = name == List::kEmpty ? list(name).back() : list(name).front();
       const Placed placed = open(slab_with(id));

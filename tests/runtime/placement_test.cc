@@ -193,19 +193,6 @@ TEST(RandomSlots, MakeTheNextAddressHardToGuess) {
   }
 }
 
-// A class with many full slabs deals its slots from several at once.
-TEST(RandomSlots, AreAsHardToGuessInALargeHeap) {
-  if (number("hardening.random_slots") < 2) GTEST_SKIP() << "hardening.random_slots is off";
-  in_child([] {
-    constexpr size_t kSize = 200, kSample = 4000;
-    const double at_first = commonest_share(steps_between_new_blocks(kSize, kSample));
-    std::vector<char*> blocks = filled_blocks(80 * number("heap.slab_size") / kSize, kSize);
-    EXPECT_LT(commonest_share(steps_between_new_blocks(kSize, kSample)), at_first + 0.05);
-    std::ranges::sort(blocks);
-    EXPECT_EQ(std::ranges::adjacent_find(blocks), blocks.end());
-  });
-}
-
 TEST(RandomSlots, AForkedChildDrawsItsOwnStream) {
   if (number("hardening.random_slots") < 2) GTEST_SKIP() << "hardening.random_slots is off";
   expect_children_to_place_blocks_differently(24);

@@ -31,7 +31,6 @@ class Scale:
     metadata_step: int = 16 * PAGE
     placement_attempts: int = 2
     warm_up_calls: int = 1
-    slabs_before_lanes: int = PLENTY
 
 
 def tiny_config(config: Config, scale: Scale) -> Config:
@@ -82,6 +81,5 @@ def tiny_header(config: Config, scale: Scale) -> str:
         placement_attempts=scale.placement_attempts,
         stash_length=2,
         least_slabs=2,
-        slabs_before_lanes=scale.slabs_before_lanes,
     )
     return render.template("plan.h.j2", plan=make_plan(tiny_config(config, scale), tuning))

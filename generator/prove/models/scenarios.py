@@ -69,16 +69,6 @@ SEARCHES = (
         warm_up=(20,),
     ),
     Search(
-        "lanes",
-        "a refill from several slabs at once takes each slot once, even if a slab cannot be had",
-        replace(CACHES, segment=512, shuffled=False, retained=0, slabs_before_lanes=0),
-        sizes=(20,),
-        live=1,
-        failures=1,
-        widest_draw=1,
-        warm_up=(20,),
-    ),
-    Search(
         "arenas",
         "a slot that another thread frees goes back to its own arena",
         ARENAS_IN_ORDER,
