@@ -1,4 +1,5 @@
 // When freed memory comes back: the slot and slab quarantines, random choice, and thread caches.
+#include <bit>
 #include <latch>
 #include <set>
 #include <thread>
@@ -71,7 +72,9 @@ void probe_slot_reuse_in(Survey& survey, uint64_t slot) {
   const Numbers loop = survey.laboratory.measure([&](const Library& library) {
     return circulating_slots(library, slot, std::max(held, wanted) + 256);
   });
-  const uint64_t picked = loop[1] != 0 ? 1 : loop[0] - std::min(held, loop[0]);
+  uint64_t picked = loop[1] != 0 ? 1 : loop[0] - std::min(held, loop[0]);
+  // Their number is a power of two. One more slot may be waiting to take the picked one's place.
+  if (picked > 2 && std::has_single_bit(picked - 1)) --picked;
   survey.findings.compare("hardening.random_slots",
                           "malloc picks from " + counted(choices, "slot") + of_class,
                           "malloc picks from " + counted(picked, "slot") + of_class);
