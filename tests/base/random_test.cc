@@ -139,7 +139,8 @@ TEST(Canary, AShortOneTouchesAndChecksOnlyItsOwnBytes) {
 // As many classes as a refill has words: drawing a choice for each uses the stream up.
 struct ManyClasses {
   using Random = RandomStream;
-  static constexpr size_t arenas = 1, class_count = 64;
+  [[maybe_unused]] static constexpr size_t arenas = 1;
+  static constexpr size_t class_count = 64;
   static constexpr auto classes = [] {
     std::array<ClassPlan, class_count> all{};
     for (uint32_t index = 0; index < class_count; index++) {
