@@ -1,4 +1,4 @@
-// malloc/free pairs for callgrind, which writes one count for each call of counted_pairs.
+// malloc/free pairs for callgrind, which writes out its count at each call of count_boundary.
 //
 // usage: pairs COUNT SIZE...
 // The first count is of the loop alone, around two functions that do nothing. One count per size
@@ -8,6 +8,9 @@
 #include <thread>
 
 #include "blocks.h"
+
+// On ARM64 callgrind can miss the return from a function that calls others, but not from this.
+extern "C" [[gnu::noinline]] void count_boundary() { asm volatile("" ::: "memory"); }
 
 namespace {
 
@@ -30,12 +33,14 @@ void replace(const volatile Allocator& allocator, size_t size, size_t count) {
   }
 }
 
-}  // namespace
-
-extern "C" [[gnu::noinline]] void counted_pairs(const volatile Allocator* allocator, size_t size,
-                                                size_t count) {
-  replace(*allocator, size, count);
+[[gnu::noinline]] void counted_pairs(const volatile Allocator& allocator, size_t size,
+                                     size_t count) {
+  count_boundary();
+  replace(allocator, size, count);
+  count_boundary();
 }
+
+}  // namespace
 
 int main(int argc, char** argv) {
   if (argc < 3) bench::fail("usage: pairs COUNT SIZE...");
@@ -44,10 +49,10 @@ int main(int argc, char** argv) {
     for (int i = 2; i < argc; ++i) {
       const size_t size = std::strtoul(argv[i], nullptr, 10);
       replace(kReal, size, count);  // fills caches and quarantines
-      counted_pairs(&kReal, size, count);
+      counted_pairs(kReal, size, count);
     }
   };
-  counted_pairs(&kNothing, 0, count);
+  counted_pairs(kNothing, 0, count);
   count_each_size();
   std::thread([] {}).join();
   count_each_size();

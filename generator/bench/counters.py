@@ -11,7 +11,7 @@ from .launcher import Failed, Launcher, Library
 from .workloads import Workload
 
 _PAIRS = 4096
-_FUNCTION = "counted_pairs"  # in bench/pairs.cc
+_BOUNDARY = "count_boundary"  # in bench/pairs.cc
 
 
 @dataclass(frozen=True)
@@ -32,16 +32,16 @@ class KernelCost:
 def instructions(launcher: Launcher, sizes: Sequence[int], library: Library) -> PairCost:
     command = [
         *("valgrind", "--quiet", "--tool=callgrind", "--callgrind-out-file=../counts"),
-        *(f"--zero-before={_FUNCTION}", f"--dump-after={_FUNCTION}"),
+        f"--dump-before={_BOUNDARY}",
         *(str(word) for word in (launcher.tools / "pairs", _PAIRS, *sizes)),
     ]
     with launcher.start(library, command) as job:
         job.finish()
         dumps = sorted(job.folder.glob("counts.*"), key=lambda path: int(path.suffix[1:]))
         totals = re.findall(r"^totals: (\d+)", "".join(map(Path.read_text, dumps)), re.MULTILINE)
-    if len(totals) != (expected := 1 + 2 * len(sizes)):
+    if len(totals) != (expected := 2 * (1 + 2 * len(sizes))):
         raise Failed(f"callgrind wrote {len(totals)} counts in place of {expected}")
-    loop, *counts = map(int, totals)
+    loop, *counts = map(int, totals[1::2])  # the others are of what lies between
     costs = [(count - loop) / _PAIRS for count in counts]
     halves = (costs[: len(sizes)], costs[len(sizes) :])
     return PairCost(*(dict(zip(sizes, half, strict=True)) for half in halves))
