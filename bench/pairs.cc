@@ -38,6 +38,7 @@ void replace(const volatile Allocator& allocator, size_t size, size_t count) {
   count_boundary();
   replace(allocator, size, count);
   count_boundary();
+  asm volatile("");  // callgrind would miss the return from a tail call too
 }
 
 }  // namespace
