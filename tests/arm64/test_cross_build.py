@@ -70,8 +70,16 @@ def test_without_the_option_the_library_has_no_tag_instruction(functions):
 
 def test_a_library_stops_at_start_when_told_of_larger_pages(built, program, tmp_path):
     library = preload.environment(built("arm64-16k").shared, {})["LD_PRELOAD"]
-    qemu = [*guest.qemu_user(guest.OLDEST_CPU), "-p", "65536", "-E", f"LD_PRELOAD={library}"]
-    done = subprocess.run([*qemu, program, "copy"], input=b"", capture_output=True, cwd=tmp_path)
+
+    def run_with(variable):
+        qemu = [*guest.qemu_user(guest.OLDEST_CPU), "-p", "65536", "-E", variable]
+        return subprocess.run(
+            [*qemu, program, "copy"], input=b"", capture_output=True, cwd=tmp_path
+        )
+
+    if not re.search(rb"AT_PAGESZ: +65536", run_with("LD_SHOW_AUXV=1").stdout):
+        pytest.skip("this qemu-user cannot announce another page size; --full boots such a kernel")
+    done = run_with(f"LD_PRELOAD={library}")
     assert done.returncode == -signal.SIGABRT
     assert done.stderr.startswith(
         b"temper: this library was built for 16384-byte pages, but the kernel's are 65536 bytes; "
