@@ -268,10 +268,12 @@ TEST(Fork, FromASignalHandlerThatInterruptedTheHeapDoesNotHang) {
       if (wait(&status) < 0 || status != 0) _exit(1);
       forks = forks + 1;
     });
-    const itimerval often = {{0, 2000}, {0, 2000}};
-    ASSERT_EQ(setitimer(ITIMER_PROF, &often, nullptr), 0);
-    while (size_t(forks) < scaled(24)) free(allocate(2 * MiB)), be_busy();
-    signal(SIGPROF, SIG_IGN);
+    // A repeating timer would starve this loop wherever a fork takes longer than its period.
+    const itimerval once = {{0, 0}, {0, 2000}};
+    for (size_t done = 0; done < scaled(24); done++) {
+      ASSERT_EQ(setitimer(ITIMER_PROF, &once, nullptr), 0);
+      while (size_t(forks) == done) free(allocate(2 * MiB)), be_busy();
+    }
   });
 }
 
