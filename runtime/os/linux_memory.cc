@@ -23,7 +23,10 @@ uintptr_t protection(Access access) {
 uintptr_t address_or_zero(long result) { return result < 0 ? 0 : static_cast<uintptr_t>(result); }
 
 // Without MAP_NORESERVE, so that the kernel refuses what it would refuse glibc.
+// From Linux 6.7, MAP_STACK rules out huge pages. MADV_NOHUGEPAGE would on older kernels too, but
+// users' seccomp filters may kill on advice that docs/compatibility.md does not list.
 uintptr_t map_anonymous(Range range, Access access, int flags) {
+  if (access == Access::kSparse) flags |= MAP_STACK;
   return address_or_zero(system_call(SYS_mmap, range.start, range.bytes, protection(access),
                                      MAP_PRIVATE | MAP_ANONYMOUS | flags, ~uintptr_t{0}));
 }

@@ -35,7 +35,7 @@ class MetadataPool {
   bool map(size_t bytes, Pages<Plan, Os>& pages) {
     constexpr size_t kGuard = Plan::page_size;
     bytes = round_up(bytes, Plan::page_size);
-    const Range all = {Os::map(bytes + 2 * kGuard, Access::kData), bytes + 2 * kGuard};
+    const Range all = {Os::map(bytes + 2 * kGuard, Access::kSparse), bytes + 2 * kGuard};
     if (all.start == 0) return false;
     if (!pages.guard_always({all.start, kGuard}, {all.end() - kGuard, kGuard})) {
       Os::unmap(all);

@@ -12,7 +12,8 @@
 
 namespace temper {
 
-enum class Access : uint8_t { kNone, kData, kTagged };
+// kSparse is kData of which little may be touched, so that huge pages would be wasted on it.
+enum class Access : uint8_t { kNone, kData, kTagged, kSparse };
 
 enum class Placed : uint8_t { kYes, kOccupied, kNoMemory };
 

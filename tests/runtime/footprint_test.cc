@@ -2,6 +2,7 @@
 #include <malloc.h>
 #include <pthread.h>
 #include <semaphore.h>
+#include <sys/prctl.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -17,9 +18,15 @@ namespace suite {
 namespace {
 
 // Each test starts a new process, since what the heap retains depends on what it has seen.
+// It inherits a ban on huge pages, which are the kernel's choice: see huge_pages_test.cc.
 class Footprint : public testing::Test {
  protected:
-  void SetUp() override { SKIP_UNDER_QEMU_USER("reports its own memory, not the program's"); }
+  void SetUp() override {
+    SKIP_UNDER_QEMU_USER("reports its own memory, not the program's");
+    ASSERT_EQ(prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0), 0);
+  }
+
+  void TearDown() override { prctl(PR_SET_THP_DISABLE, 0, 0, 0, 0); }
 
   static size_t peak() { return scaled(128 * MiB); }
 
