@@ -1,3 +1,3 @@
-"""Temper's generator: config.toml -> Config -> Plan -> C++ and build.ninja."""
+"""Temper's generator: config -> plan -> sources. It writes no file and runs no program."""
 
 __version__ = "0.1.0"

@@ -13,7 +13,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from generator import paths, reader, toolchain
+from generator import paths
+from generator.config import reader
+from tools.build import toolchain
 
 NATIVE_PRESETS = ("default", "strict", "light", "paper", "small")
 
@@ -64,7 +66,7 @@ def pytest_collection_modifyitems(config, items):
 @pytest.fixture(scope="session")
 def built(request, tmp_path_factory):
     """built("strict") is the Build of that preset or config file. Tests must not change it."""
-    from generator import builder
+    from tools.build import builder
 
     folder = request.config.getoption("--presets-dir")
     if not folder:

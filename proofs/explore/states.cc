@@ -18,7 +18,7 @@ using sim::Operation;
 using sim::program;
 using sim::Spell;
 
-// generator/prove/models/scenarios.py says what these mean.
+// proofs/models/scenarios.py says what these mean.
 struct Scope {
   sim::Options options;
   std::vector<size_t> sizes = options.numbers("sizes");

@@ -1,4 +1,4 @@
-// How a checker answers. generator/prove/models reads the exit status and standard output.
+// How a checker answers. proofs/models reads the exit status and standard output.
 #pragma once
 
 #include <functional>

@@ -4,8 +4,9 @@ import hashlib
 
 import pytest
 
-from generator import builder, config, reader
+from generator.config import reader, schema
 from tests.arm64 import guest
+from tools.build import builder
 
 
 @pytest.fixture(scope="session")
@@ -15,7 +16,7 @@ def altered(built):
 
     @functools.cache
     def build(changed):
-        digest = hashlib.sha256(config.to_toml(changed).encode()).hexdigest()[:12]
+        digest = hashlib.sha256(schema.to_toml(changed).encode()).hexdigest()[:12]
         return builder.build(changed, presets / f"arm64-{digest}")
 
     def alter(base, **sections):

@@ -6,9 +6,11 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
-from generator import builder, reader, setup
-from generator.emulation import console, launch, machine
+from generator.config import reader
 from tests.runtime import googletest
+from tools.build import builder
+from tools.emulate import console, launch, machine
+from tools.host import packages
 
 HERE = Path(__file__).resolve().parent
 OLDEST_CPU = "cortex-a53"  # ARMv8.0: no tags, BTI, pointer signing or LSE atomics
@@ -75,7 +77,7 @@ def suite_with_tags(booted, build, tests):
 
 
 def qemu_user(cpu):
-    setup.require("qemu-user")
+    packages.require("qemu-user")
     # QEMU looks for the loader in <root>/lib, and then on the host.
     return ["qemu-aarch64", "-cpu", cpu, "-L", machine.system_libraries().parent]
 

@@ -10,10 +10,10 @@ import subprocess
 
 import pytest
 
-from generator import preload
-from generator.emulation import kernel
-from generator.emulation.machine import NEWEST_CPU
 from tests.arm64 import guest
+from tools.emulate import kernel
+from tools.emulate.machine import NEWEST_CPU
+from tools.host import preload
 
 
 def binutil(name, *arguments):

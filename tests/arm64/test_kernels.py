@@ -5,9 +5,9 @@ import signal
 
 import pytest
 
-from generator.emulation import kernel
-from generator.emulation.machine import Machine
 from tests.arm64 import guest
+from tools.emulate import kernel
+from tools.emulate.machine import Machine
 
 pytestmark = pytest.mark.full
 

@@ -2,8 +2,9 @@
 
 import pytest
 
-from generator import layout, reader
-from generator.plan import make_plan
+from generator.config import reader
+from generator.plan import geometry
+from generator.plan.planner import make_plan
 
 SMALL_PAGES = make_plan(reader.load("arm64-4k"))
 MOST_TAIL = max(c.tail_waste for c in SMALL_PAGES.classes)
@@ -25,7 +26,7 @@ def test_no_slab_has_a_longer_tail_than_the_worst_on_small_pages(plan):
 
 def test_the_smallest_large_block_wastes_no_more_than_the_largest_classes(plan):
     request = plan.classes[-1].size + 1
-    waste = 1 - request / layout.round_up(request, plan.config.target.page_size)
+    waste = 1 - request / geometry.round_up(request, plan.config.target.page_size)
     assert waste <= max(c.worst_waste for c in SMALL_PAGES.classes[-4:])
 
 

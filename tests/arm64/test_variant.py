@@ -4,10 +4,11 @@ import json
 
 import pytest
 
-from generator import reader, toolchain
-from generator.emulation import kernel
-from generator.emulation.machine import Machine
+from generator.config import reader
 from tests.arm64 import guest
+from tools.build import toolchain
+from tools.emulate import kernel
+from tools.emulate.machine import Machine
 
 
 @pytest.fixture

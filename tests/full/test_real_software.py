@@ -15,10 +15,10 @@ from xml.etree import ElementTree
 
 import pytest
 
-from generator import setup
-from generator.bench.launcher import GLIBC, Library
 from tests.full import loopback
 from tests.programs.census import compile_shim
+from tools.bench.launcher import GLIBC, Library
+from tools.host import packages
 
 pytestmark = pytest.mark.full
 
@@ -28,12 +28,12 @@ PYTHON = "/usr/bin/python3"  # Debian's, whose regression suite is a package
 
 def require_program(name, package):
     if not shutil.which(name):
-        setup.require(package)
+        packages.require(package)
 
 
 @pytest.fixture(scope="module")
 def isolated(launcher):
-    setup.require("iproute2", "util-linux")
+    packages.require("iproute2", "util-linux")
     as_root = () if os.geteuid() == 0 else ("--map-root-user",)
     return dataclasses.replace(
         launcher,
@@ -79,9 +79,9 @@ def script(program, name):
 
 
 def test_cpythons_regression_suite_has_the_same_outcomes(compare, record_property):
-    setup.require("python3")
+    packages.require("python3")
     executable = Path(PYTHON).resolve().name
-    setup.require(f"lib{executable}-testsuite")
+    packages.require(f"lib{executable}-testsuite")
     modules = (INPUTS / "cpython-modules.txt").read_text().split()
 
     def run(launcher, library):

@@ -4,8 +4,8 @@ import random
 
 from hypothesis import strategies as st
 
-from generator import kinds, reader
-from generator.config import keys
+from generator.config import reader, value_types
+from generator.config.schema import keys
 
 
 def _magnitude(dice, low, high):
@@ -17,17 +17,17 @@ def _magnitude(dice, low, high):
 
 def _value(dice, kind):
     match kind:
-        case kinds.Switch():
+        case value_types.Switch():
             return dice.choice([False, True])
-        case kinds.Size(power_of_two=True):
+        case value_types.Size(power_of_two=True):
             return 1 << dice.randrange(kind.low.bit_length() - 1, kind.high.bit_length())
-        case kinds.Size() | kinds.Count():
+        case value_types.Size() | value_types.Count():
             return _magnitude(dice, kind.low, kind.high)
-        case kinds.Choice():
+        case value_types.Choice():
             return dice.choice(kind.options)
-        case kinds.Word():
+        case value_types.Word():
             return dice.choice(["acme", "Acme_2", "z" * 64])
-        case kinds.SizeClasses():
+        case value_types.SizeClasses():
             count = _magnitude(dice, 1, kind.most)
             slots = [16 * _magnitude(dice, 1, kind.largest // 16) for _ in range(count)]
             rule = {"per_doubling": dice.choice(kind.per_doubling[:-1]), "max": slots[0]}
@@ -46,8 +46,8 @@ def _settings(dice):
 def native_sample(seed):
     """Settings that this machine can run. They do not change with Hypothesis's version."""
     chosen = _settings(random.Random(seed)) | {"target.arch": "native"}
-    page = max(chosen.get("target.page_size", 0), kinds.host_page_size())
-    if kinds.host_arch() != "aarch64":
+    page = max(chosen.get("target.page_size", 0), value_types.host_page_size())
+    if value_types.host_arch() != "aarch64":
         chosen.pop("hardening.memory_tagging", None)
     return chosen | {"target.page_size": page}
 
@@ -57,7 +57,7 @@ def settings():
 
 
 def text_of(chosen):
-    return "".join(f"{path} = {kinds.toml_value(value)}\n" for path, value in chosen.items())
+    return "".join(f"{path} = {value_types.toml_value(value)}\n" for path, value in chosen.items())
 
 
 def configs():

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from generator import reader
-from generator.config import SECTIONS, Config, keys, to_toml
+from generator.config import reader
+from generator.config.schema import SECTIONS, Config, keys, to_toml
 from generator.errors import ConfigError
 
 

@@ -6,11 +6,12 @@ import itertools
 import pytest
 from hypothesis import given, settings
 
-from generator import reader, render
-from generator.config import keys
-from generator.kinds import Choice, Count, Size, Switch
-from generator.layout import floor_power_of_two
-from generator.plan import CANARY_BYTES, GRANULE, make_plan
+from generator.config import reader
+from generator.config.schema import keys
+from generator.config.value_types import Choice, Count, Size, Switch
+from generator.plan.geometry import floor_power_of_two
+from generator.plan.planner import CANARY_BYTES, GRANULE, make_plan
+from generator.sources import render
 
 from . import strategies
 

@@ -7,9 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from generator import paths, reader
-from generator.config import Config, keys, notes, to_toml, value_of
-from generator.kinds import host_arch, host_page_size, toml_value
+from generator import paths
+from generator.config import reader
+from generator.config.schema import Config, keys, notes, to_toml, value_of
+from generator.config.value_types import host_arch, host_page_size, toml_value
 
 from . import strategies
 

@@ -7,9 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from generator import builder, reader, setup
-from generator.config import keys
-from generator.kinds import Count, Size, SizeClasses, Switch
+from generator.config import reader
+from generator.config.schema import keys
+from generator.config.value_types import Count, Size, SizeClasses, Switch
+from tools.build import builder
+from tools.host import packages
 
 from . import strategies
 
@@ -51,7 +53,7 @@ def exercise(chosen, folder):
         "ZEROED": int(hardening.wipe_on_free),
         "CLASSES": ",".join(map(str, config.heap.size_classes)),
     }
-    setup.require("g++")
+    packages.require("g++")
     compiler = "musl-gcc" if config.target.libc == "musl" else "gcc"
     options = [f"-D{name}={value}" for name, value in macros.items()]
     options += ["-fno-builtin", "-pthread", "-include", build.header, f"-Wl,-rpath,{folder}"]
@@ -93,7 +95,7 @@ def test_each_defence_can_be_off_alone(path, tmp_path):
 
 def test_no_hot_path_divides(variant, built):
     build = built(variant)
-    setup.require("binutils")
+    packages.require("binutils")
     listing = subprocess.check_output(["objdump", "-dC", build.shared], text=True)
     functions = re.findall(r"^\w+ <(.*)>:\n((?:.+\n)+)", listing, re.MULTILINE)
     entries = [build.config.symbol_prefix + name for name in ("malloc", "calloc", "free")]

@@ -7,7 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from generator import builder, reader, setup
+from generator.config import reader
+from tools.build import builder
+from tools.host import packages
 
 HERE = Path(__file__).resolve().parent
 
@@ -20,14 +22,14 @@ def default(built):
 @pytest.fixture(scope="session")
 def musl(default):
     config = reader.loads('[target]\nlibc = "musl"\n')
-    setup.require("musl-tools")
+    packages.require("musl-tools")
     return builder.build(config, default.directory.with_name("musl"))
 
 
 @pytest.fixture(scope="session")
 def compiled(default, tmp_path_factory):
     """compiled("workload.c", "-static") is the executable or library; each is made once."""
-    setup.require("g++")
+    packages.require("g++")
     folder = tmp_path_factory.mktemp("linking")
     made = {}
 

@@ -4,8 +4,8 @@ import signal
 
 import pytest
 
-from generator import setup
-from generator.kinds import host_arch
+from generator.config.value_types import host_arch
+from tools.host import packages
 
 
 @pytest.fixture
@@ -53,7 +53,7 @@ def test_linked_as_a_shared_library_on_musl(check_workload, compiled, musl):
 
 @pytest.mark.skipif(host_arch() != "x86_64", reason="needs an x86-64 build")
 def test_runs_on_the_first_x86_64_cpus(check_workload, compiled, default):
-    setup.require("qemu-user")
+    packages.require("qemu-user")
     qemu = ["qemu-x86_64", "-cpu", "Opteron_G1,-pni", "-E", f"LD_PRELOAD={default.shared}"]
     check_workload(*qemu, compiled("workload.c"))
 

@@ -7,9 +7,9 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-from generator import toolchain
-from generator.bench.launcher import Library
-from generator.config import Config
+from generator.config.schema import Config
+from tools.bench.launcher import Library
+from tools.build import toolchain
 
 
 def compile_shim(source, folder):

@@ -1,12 +1,12 @@
-"""Fixtures for the tests that run whole programs, here and in tests/bench and tests/full."""
+"""Fixtures for the tests that run whole programs, here and in tests/tools/bench and tests/full."""
 
 import pytest
 
-from generator import toolchain
-from generator.bench import tools
-from generator.bench.launcher import Launcher, Library
-from generator.config import Config
+from generator.config.schema import Config
 from tests.programs.census import Census
+from tools.bench import tools
+from tools.bench.launcher import Launcher, Library
+from tools.build import toolchain
 
 
 @pytest.fixture(scope="session")

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from generator import setup
-from generator.bench.launcher import GLIBC, Library
-from generator.bench.workloads import PROGRAMS
+from tools.bench.launcher import GLIBC, Library
+from tools.bench.workloads import PROGRAMS
+from tools.host import packages
 
 # The executable that does each program's work, where its name differs.
 WORKERS = {
@@ -23,7 +23,7 @@ WORKERS = {
 def on_glibc(launcher):
     @functools.cache
     def output(program):
-        setup.require(*program.packages)
+        packages.require(*program.packages)
         text = program.run(launcher, GLIBC).output
         assert text.strip()
         return text
@@ -47,7 +47,7 @@ def test_a_program_gives_the_same_results_as_on_glibc(program, variant, built, l
 
 
 def test_temper_serves_a_programs_allocations(program, census, launcher, temper, record_property):
-    setup.require(*program.packages)
+    packages.require(*program.packages)
     _, served = census.take(program.run, launcher, temper)
     record_property("served", dict(served))
     # Debian's redis-server is a link to redis-check-rdb.

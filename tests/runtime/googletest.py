@@ -6,9 +6,10 @@ import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from generator import builder, files, setup
-from generator.kinds import host_arch
-from generator.render import ninja_command, ninja_path
+from generator.config.value_types import host_arch
+from generator.sources.render import ninja_command, ninja_path
+from tools.build import builder
+from tools.host import files, packages
 
 HERE = Path(__file__).resolve().parent
 GOOGLETEST = Path("/usr/src/googletest/googletest")
@@ -32,10 +33,10 @@ def build_tests(tools, folder, sources, flags=(), libraries=(), link_inputs=()):
     """Compiles `sources` and GoogleTest's main into an executable in `folder`, and returns it."""
     flags = ["-std=c++20", "-pthread", "-fsized-deallocation", *tools.warnings, *flags]
     if tools.arch == host_arch():
-        setup.require("libgtest-dev")
+        packages.require("libgtest-dev")
         libraries = ["-lgtest_main", "-lgtest", *libraries]
     else:
-        setup.require("googletest")
+        packages.require("googletest")
         flags += ["-isystem", GOOGLETEST / "include", "-isystem", GOOGLETEST]
         sources = [GOOGLETEST / "src/gtest-all.cc", GOOGLETEST / "src/gtest_main.cc", *sources]
 
@@ -65,7 +66,7 @@ def build_suite(build, folder, *, static=False, sources=None, extra_sources=()):
     Unless it is static, it tests whichever library of that name LD_LIBRARY_PATH leads to.
     `sources` stand in for this folder's tests; either way they may use its helpers.
     """
-    setup.require("libtoml11-dev")
+    packages.require("libtoml11-dev")
     include = Path(folder).resolve() / "include"
     files.write(include / "temper.h", build.header.read_text())
     tests = sorted(HERE.glob("*_test.cc"))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from generator.prove.models import REFUTED, SCHEDULER, programs
+from proofs.models import REFUTED, SCHEDULER, programs
 
 
 @pytest.fixture(scope="module")

@@ -7,9 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from generator import files, paths, reader
-from generator.prove.models import programs
-from generator.prove.models.plans import Scale, tiny_header
+from generator import paths
+from generator.config import reader
+from proofs.models import programs
+from proofs.models.plans import Scale, tiny_header
+from tools.host import files
 
 PAGE = os.sysconf("SC_PAGE_SIZE")
 SCALE = Scale(

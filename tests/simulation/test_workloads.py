@@ -7,9 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from generator import files, reader
-from generator.prove.models import programs
-from generator.prove.models.plans import Scale, tiny_header
+from generator.config import reader
+from proofs.models import programs
+from proofs.models.plans import Scale, tiny_header
+from tools.host import files
 
 SANITIZERS = ("-fsanitize=address,undefined", "-fno-sanitize-recover=all")
 SOURCES = (Path(__file__).with_name("workloads.cc"), *programs.SIMULATION)

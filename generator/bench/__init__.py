@@ -1,1 +1,0 @@
-"""The benchmark: runs the programs in bench/ on several allocators in turn, and compares them."""

@@ -1,0 +1,1 @@
+"""Stage 1: TOML files -> a resolved Config, or every mistake in them."""

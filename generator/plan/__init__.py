@@ -1,0 +1,1 @@
+"""Stage 2: Config -> Plan, every number that the runtime needs."""

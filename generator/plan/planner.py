@@ -1,0 +1,187 @@
+"""Config -> Plan: every number that the runtime needs, decided. Templates only print it.
+
+The runtime does not trust these numbers: the compiler checks them again in every build.
+"""
+
+import bisect
+from dataclasses import dataclass
+
+from generator.config.schema import Config
+from generator.config.value_types import KIB
+
+from . import geometry
+from .geometry import Reciprocal, round_up
+
+GRANULE = 16  # malloc's alignment
+CANARY_BYTES = 8
+HEADER_BYTES = NODE_BYTES = 16  # SegmentHeader and SlabNode
+ENTRY_BYTES = 16  # a Slot in a cache
+SIZE_BITS = 14  # of a requested size, in a slot's first state cell
+MOST_TABLE_ENTRIES = 1 << 20
+
+
+@dataclass(frozen=True)
+class Bin:
+    """A cache's entries for one class."""
+
+    at: int
+    magazine: int
+    choices: int
+    queue: int
+    shuffle: int
+
+    @property
+    def entries(self) -> int:
+        return self.magazine + self.queue + self.shuffle
+
+
+@dataclass(frozen=True)
+class ClassPlan:
+    index: int
+    size: int
+    slab_bytes: int
+    slots: int
+    stride: int
+    slabs: int
+    per_stride: Reciprocal
+    per_slot: Reciprocal
+    cells: int
+    records_at: int
+    record_bytes: int
+    metadata_bytes: int
+    bin: Bin
+    least_request: int
+    most_request: int
+
+    @property
+    def worst_waste(self) -> float:
+        """The share of a slot that its smallest request leaves unused, canary included."""
+        return 1 - max(self.least_request, 1) / self.size
+
+    @property
+    def tail_waste(self) -> float:
+        return 1 - self.slots * self.size / self.slab_bytes
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Numbers that no config sets. The proofs shrink them, along with the page."""
+
+    most_inline_bytes: int = 1024  # classes up to this get their own straight-line code
+    warm_up_calls: int = 24  # before a thread gets a cache, and again before a class gets a bin
+    metadata_step: int = 1024 * KIB
+    placement_attempts: int = 24
+    stash_length: int = 32
+    least_slabs: int = 8  # in a segment
+
+
+@dataclass(frozen=True)
+class Plan:
+    config: Config
+    tuning: Tuning
+    classes: tuple[ClassPlan, ...]
+    class_by_granule: tuple[int, ...]
+    segment_bytes: int
+    table_entries: int
+    segment_window: int  # a new segment is one of this many, at random
+    node_bits: int
+    retain_min: int
+    cache_entries: int
+    thread_caches: bool
+    shared_caches: bool  # for threads that have none of their own
+    check_on_allocate: bool
+    exact_canaries: bool
+
+    @property
+    def segment_shift(self) -> int:
+        return self.segment_bytes.bit_length() - 1
+
+
+def _bin(config: Config, slot: int, at: int) -> Bin:
+    hardening = config.hardening
+    choices = 1
+    if hardening.random_slots > 1:
+        fit = max(2, hardening.random_slots_bytes // slot)
+        choices = geometry.floor_power_of_two(min(hardening.random_slots, fit))
+    cached = min(config.cache.length, config.cache.bytes // slot)
+    held = max(1, hardening.slot_quarantine_bytes // geometry.floor_power_of_two(slot))
+    queue = min(hardening.slot_quarantine_length, held)
+    shuffle = queue if hardening.slot_quarantine_random else 0
+    return Bin(at, choices - 1 + max(cached, 1), choices, queue, shuffle)
+
+
+def _segment_bytes(config: Config, strides: list[int], tuning: Tuning) -> int:
+    heap = config.heap
+    least = max(
+        heap.segment_size,
+        tuning.least_slabs * max(strides),
+        heap.address_space // MOST_TABLE_ENTRIES,
+    )
+    return 1 << (least - 1).bit_length()
+
+
+def _table_entries(config: Config, segment: int) -> int:
+    """The address space in segments, but no fewer than lets each class of each arena have some."""
+    heap = config.heap
+    least = max(heap.address_space // segment, 2 * heap.arenas * len(heap.size_classes))
+    return 1 << (least - 1).bit_length()
+
+
+def make_plan(config: Config, tuning: Tuning | None = None) -> Plan:
+    tuning = tuning or Tuning()
+    heap, hardening, page = config.heap, config.hardening, config.target.page_size
+    sizes = heap.size_classes
+    canary = CANARY_BYTES if hardening.canaries else 0
+    gap = page if hardening.guard_interval else 0
+    nodes = 2 if gap else 1
+    targets = [min(heap.slab_size, size * heap.slab_slots) for size in sizes]
+    strides = [geometry.slab_bytes(s, page, t) + gap for s, t in zip(sizes, targets, strict=True)]
+    segment = _segment_bytes(config, strides, tuning)
+
+    classes: list[ClassPlan] = []
+    entries = 0
+    for index, (size, stride) in enumerate(zip(sizes, strides, strict=True)):
+        slots, slabs = (stride - gap) // size, segment // stride
+        cells = 1 if size - canary < 1 << SIZE_BITS else 2
+        records_at = HEADER_BYTES + slabs * nodes * NODE_BYTES
+        record_bytes = round_up(2 * cells * slots, 8) + round_up(slots, 64) // 8
+        classes.append(
+            ClassPlan(
+                index=index,
+                size=size,
+                slab_bytes=stride - gap,
+                slots=slots,
+                stride=stride,
+                slabs=slabs,
+                per_stride=geometry.reciprocal(stride, segment),
+                per_slot=geometry.reciprocal(size, stride),
+                cells=cells,
+                records_at=records_at,
+                record_bytes=record_bytes,
+                metadata_bytes=records_at + -(-segment // stride) * record_bytes,
+                bin=_bin(config, size, entries),
+                least_request=classes[-1].most_request + 1 if classes else 0,
+                most_request=size - canary,
+            )
+        )
+        entries += classes[-1].bin.entries
+
+    thread_caches = config.cache.length > 0
+    shared_caches = any(c.bin.choices > 1 or c.bin.queue for c in classes)
+    granules = range(0, sizes[-1] + 1, GRANULE)
+    return Plan(
+        config=config,
+        tuning=tuning,
+        classes=tuple(classes),
+        class_by_granule=tuple(bisect.bisect_left(sizes, size) for size in granules),
+        segment_bytes=segment,
+        table_entries=_table_entries(config, segment),
+        segment_window=max(1, hardening.segment_spread // segment * hardening.random_segments),
+        node_bits=max(1, (max(c.slabs for c in classes) * nodes - 1).bit_length()),
+        retain_min=min(heap.retain_min, heap.retain_max),
+        cache_entries=entries if thread_caches or shared_caches else 0,
+        thread_caches=thread_caches,
+        shared_caches=shared_caches,
+        check_on_allocate=hardening.check_on_allocate and hardening.wipe_on_free,
+        exact_canaries=hardening.exact_canaries and hardening.canaries,
+    )

@@ -1,1 +1,0 @@
-"""Machine-checked evidence about the runtime, for one config."""

@@ -1,0 +1,1 @@
+"""Stage 3: Plan -> the text of each generated file."""

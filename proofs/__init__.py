@@ -1,0 +1,1 @@
+"""The specification, the harnesses, and the checkers that run them."""

@@ -1,0 +1,107 @@
+"""Model checking of the runtime's source: every state, every tree shape, every interleaving."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import subprocess
+from pathlib import Path
+
+from proofs.obligation import Bounded, Obligation, Refuted, Subject, Undecided, Verdict
+
+from . import programs, scenarios
+from .plans import Scale, tiny_config, tiny_header
+from .scenarios import Race, Search
+
+REFUTED = 3  # the exit status, from proofs/sim/verdict.h
+SCHEDULER = ("interleave/scheduler.cc", "interleave/memory_model.cc")
+
+
+def _word(name: str, value: int | tuple[int, ...]) -> str:
+    return f"{name}={','.join(map(str, value)) if isinstance(value, tuple) else int(value)}"
+
+
+def _answer(program: Path, *words: str) -> Verdict:
+    """Bounded, with what the checker counted, if it found nothing."""
+    done = subprocess.run([program, *words], capture_output=True, text=True, check=False)
+    output = (done.stdout + done.stderr).strip()
+    if done.returncode == REFUTED:
+        return Refuted(programs.with_source_lines(output, program))
+    if done.returncode:
+        return Undecided(output or f"the checker ended with status {done.returncode}")
+    return Bounded(output)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def _listed(numbers: tuple[int, ...]) -> str:
+    return "/".join(map(str, numbers))
+
+
+def _plan_bounds(subject: Subject, scale: Scale) -> str:
+    arenas = tiny_config(subject.config, scale).heap.arenas
+    return f"{scale.page}-byte pages, classes {_listed(scale.classes)}, {_count(arenas, 'arena')}"
+
+
+def _search(search: Search, subject: Subject) -> Verdict:
+    header = tiny_header(subject.config, search.scale)
+    folder = subject.work / f"states.{search.name}"
+    program = programs.heap_checker(folder, header, ("explore/states.cc", "explore/state_store.cc"))
+    fields = dataclasses.asdict(search) | {"most_states": scenarios.MOST_STATES}
+    words = [_word(name, value) for name, value in fields.items() if isinstance(value, int | tuple)]
+    verdict = _answer(program, *words)
+    if not isinstance(verdict, Bounded):
+        return verdict
+    bounds = [
+        _plan_bounds(subject, search.scale),
+        f"{_count(search.threads, 'thread')}, up to {_count(search.live, 'live block')} of "
+        f"{_listed(search.sizes)} bytes{'' if search.frees else ', never freed'}",
+    ]
+    if 0 < search.failures < scenarios.ALWAYS:
+        bounds.append(f"failures in up to {_count(search.failures, 'operation')}")
+    return Bounded("; ".join([*bounds, f"fixed point at {verdict.bounds}"]))
+
+
+def _race(race: Race, subject: Subject) -> Verdict:
+    header = tiny_header(subject.config, scenarios.CLASSES)
+    folder = subject.work / f"threads.{race.name}"
+    program = programs.heap_checker(folder, header, ("interleave/scenes.cc", *SCHEDULER))
+    bounds = _word("preemptions", race.preemptions), _word("surprises", race.surprises)
+    executions = 0
+    for scene in race.scenes:
+        match verdict := _answer(program, scene, *bounds):
+            case Bounded(count):
+                executions += int(count.split()[0])
+            case Refuted(counterexample):
+                return Refuted(f"{scene}: {counterexample}")
+            case _:
+                return verdict
+    return Bounded(
+        f"{_count(len(race.scenes), 'scene')} of {race.threads} threads, up to "
+        f"{_count(race.preemptions, 'preemption')} and {_count(race.surprises, 'stale read')}; "
+        f"{executions} executions"
+    )
+
+
+def _trees(subject: Subject) -> Verdict:
+    objects = [programs.compiled(source) for source in ("explore/trees.cc", "sim/verdict.cc")]
+    program = programs.linked(subject.work / "trees", objects)
+    verdict = _answer(program, _word("nodes", scenarios.TREE_NODES))
+    if not isinstance(verdict, Bounded):
+        return verdict
+    return Bounded(f"all {verdict.bounds} of up to {scenarios.TREE_NODES} nodes")
+
+
+OBLIGATIONS = (
+    *(
+        Obligation(f"states.{search.name}", search.claim, functools.partial(_search, search))
+        for search in scenarios.SEARCHES
+    ),
+    *(
+        Obligation(f"threads.{race.name}", race.claim, functools.partial(_race, race))
+        for race in scenarios.RACES
+    ),
+    Obligation("tree.shapes", "insertion and removal keep the AVL invariants and the keys", _trees),
+)

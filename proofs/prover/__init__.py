@@ -1,0 +1,1 @@
+"""`prove`: runs every obligation for one config, and tries the seeded bugs."""

@@ -1,0 +1,1 @@
+"""C++ harnesses, and the engine that proves them for all inputs."""

@@ -1,6 +1,0 @@
-// Part of every build, though it emits nothing.
-#include "plan/checks.h"
-
-#include "plan.h"
-
-static_assert(temper::PlanChecks<temper::Plan>::kPassed);

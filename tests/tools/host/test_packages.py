@@ -1,0 +1,78 @@
+"""Set-up installs what is missing, or says what to run, and otherwise stays offline."""
+
+import os
+import sys
+
+import pytest
+
+from generator.errors import ToolError
+from tools.host import packages
+
+
+@pytest.fixture
+def apt_calls(tmp_path, monkeypatch):
+    """A machine whose only programs are make and a stand-in for apt-get. Gives its calls."""
+    log = tmp_path / "log"
+    log.touch()
+    for name, script in (("apt-get", f'echo "$@" >> {log}; exit $APT_STATUS'), ("make", "")):
+        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv("TEMPER_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("APT_STATUS", "0")
+    monkeypatch.setattr(os, "geteuid", lambda: 0)
+    monkeypatch.setattr(packages, "_has_pip", lambda: True)
+    return lambda: log.read_text().splitlines()
+
+
+def test_root_installs_only_what_is_missing(apt_calls):
+    packages.require("make", "cmake", "git")
+    update, install = apt_calls()
+    assert update.endswith(" update")
+    assert install.endswith(" install --no-install-recommends cmake git")
+
+
+def test_nothing_is_asked_of_apt_when_nothing_is_missing(apt_calls):
+    packages.require("make")
+    assert not apt_calls()
+
+
+def test_a_user_gets_the_one_line_to_run(apt_calls, monkeypatch):
+    monkeypatch.setattr(os, "geteuid", lambda: 1000)
+    monkeypatch.setattr(packages, "_has_pip", lambda: False)
+    monkeypatch.setattr(packages, "_satisfied", lambda requirement: False)
+    with pytest.raises(ToolError, match=r"\n  sudo apt-get .* install -y g\+\+ python3-venv$"):
+        packages.require("make", "g++")
+    assert not apt_calls()
+
+
+def test_a_failed_installation_gives_the_command_to_retry(apt_calls, monkeypatch):
+    monkeypatch.setenv("APT_STATUS", "100")
+    with pytest.raises(ToolError, match=r"retry: apt-get .* cmake$"):
+        packages.require("cmake")
+
+
+def test_without_apt_the_packages_are_named(apt_calls, tmp_path):
+    (tmp_path / "apt-get").unlink()
+    with pytest.raises(ToolError, match="equivalent of Debian's cmake"):
+        packages.require("cmake")
+
+
+def test_python_packages_that_are_present_need_no_pip(cli, tmp_path):
+    packages.require_python()
+    done = cli("--config", "default", cwd=tmp_path, env=os.environ | {"PIP_NO_INDEX": "1"})
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_only_a_missing_or_outdated_python_package_is_installed(tmp_path, monkeypatch):
+    commands = []
+    monkeypatch.setattr(sys, "path", sys.path[:])
+    monkeypatch.setattr(packages, "_environment", lambda: tmp_path)
+    monkeypatch.setattr(
+        packages, "_requirements", lambda: ["pytest>=1", "jinja2>=999", "absent-here"]
+    )
+    monkeypatch.setattr(packages, "_run", commands.append)
+    packages.require_python()
+    assert commands[-1][0] == str(tmp_path / "bin/python")
+    assert commands[-1][-2:] == ["jinja2>=999", "absent-here"]
+    assert "pytest>=1" not in commands[-1]

@@ -1,0 +1,1 @@
+"""The benchmark: runs programs on several allocators in turn, and compares them."""

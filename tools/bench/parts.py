@@ -1,0 +1,218 @@
+"""The parts of the benchmark. Each measures one thing and returns its tables."""
+
+import dataclasses
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+from generator.config.value_types import KIB, MIB, format_size
+from tools.build import builder
+from tools.host import packages
+
+from . import counters, tables
+from . import defences as switches
+from .launcher import GLIBC, Failed, Launcher, Library, Sample
+from .rounds import Runs, announced, interleave, pick
+from .tables import RATIO, Column, Row, Table
+from .workloads import ALL, Pattern, UnitCost, Workload
+
+_THREAD_COUNTS = (1, 2, 8, 64)
+_THREADS = Pattern("threads", 4_000_000, 16)
+_SCALED = {
+    "blocks": Pattern("small", 1_000_000, 100_000),
+    "threads": _THREADS,
+    "heap": Pattern("heap", 10_000, 200),
+}
+_STARTS = 1000
+_PAIR_SIZES = (16, 64, 256, 1024, 4096, 32768)
+# Few enough to run on every variant, and between them they reach every defence.
+_PRICED = ("python", "small", "heap", "containers", "producer-consumer")
+_PRICED_PAIR = 64
+
+
+@dataclass(frozen=True)
+class Race:
+    build: builder.Build
+    peers: tuple[Library, ...]
+    launcher: Launcher
+    runs: int
+    only: tuple[str, ...]  # names of workloads; none means the part's own choice
+
+    @property
+    def subject(self) -> Library:
+        return Library(self.build.config.name, (self.build.shared,))
+
+    @property
+    def libraries(self) -> tuple[Library, ...]:
+        return (GLIBC, self.subject, *self.peers)
+
+
+def _chosen(names: Sequence[str]) -> list[Workload]:
+    chosen = [workload for workload in ALL if workload.name in names or not names]
+    packages.require(*(package for workload in chosen for package in workload.packages))
+    return chosen
+
+
+def held_to_glibc(launcher: Launcher, workload: Workload) -> Callable[[Library], Sample]:
+    """A run counts only if it prints what glibc's does. That untimed run warms the file cache."""
+    expected: list[str] = []
+
+    def run(library: Library) -> Sample:
+        if not expected:
+            expected.append(workload.run(launcher, GLIBC).output)
+        sample = workload.run(launcher, library)
+        if sample.output != expected[0]:
+            raise Failed("the output differs from that on glibc")
+        return sample
+
+    return run
+
+
+def _time_and_memory(
+    race: Race, title: str, libraries: Sequence[Library], names: Sequence[str]
+) -> tuple[tables.Grid, tables.Grid]:
+    cases = {workload.name: held_to_glibc(race.launcher, workload) for workload in _chosen(names)}
+    samples = interleave(title, cases, libraries, race.runs)
+    return pick(samples, lambda s: s.seconds), pick(samples, lambda s: s.peak_bytes / MIB)
+
+
+def workloads(race: Race) -> list[Table]:
+    time, memory = _time_and_memory(race, "workloads", race.libraries, race.only)
+    return [
+        tables.relative("time", "Time", "s", race.libraries, time, with_geomean=True),
+        tables.relative("memory", "Peak RSS", "MiB", race.libraries, memory, with_geomean=True),
+    ]
+
+
+def flatness(race: Race) -> list[Table]:
+    def growth(pattern: Pattern, library: Library) -> UnitCost:
+        tenfold = dataclasses.replace(pattern, width=10 * pattern.width)
+        before, after = (p.unit_cost(race.launcher, library) for p in (pattern, tenfold))
+        return UnitCost(
+            after.seconds_per_operation / before.seconds_per_operation,
+            after.bytes_per_unit / before.bytes_per_unit,
+        )
+
+    cases = {f"10x the {name}": partial(growth, pattern) for name, pattern in _SCALED.items()}
+    growths = interleave("flatness", cases, race.libraries, race.runs)
+    time = pick(growths, lambda growth: growth.seconds_per_operation)
+    memory = pick(growths, lambda growth: growth.bytes_per_unit)
+    return [
+        tables.absolute(name, f"Growth in {what} (1.00 is flat)", RATIO, race.libraries, grid)
+        for name, what, grid in (
+            ("time", "time per operation", time),
+            ("memory", "memory per block, thread or requested byte", memory),
+        )
+    ]
+
+
+def threads(race: Race) -> list[Table]:
+    patterns = {str(n): dataclasses.replace(_THREADS, width=n) for n in _THREAD_COUNTS}
+    cases = {name: partial(pattern.unit_cost, race.launcher) for name, pattern in patterns.items()}
+    costs = interleave("threads", cases, race.libraries, race.runs)
+    time = pick(costs, lambda cost: cost.seconds_per_operation * 1e9)
+    memory = pick(costs, lambda cost: cost.bytes_per_unit / KIB)
+    return [
+        tables.relative("time", "Time per pair, by threads", "ns", race.libraries, time),
+        tables.relative("memory", "Memory per thread, by threads", "KiB", race.libraries, memory),
+    ]
+
+
+def startup(race: Race) -> list[Table]:
+    def start(library: Library) -> tuple[float, int]:
+        trivial = race.launcher.tools / "trivial"
+        seconds = race.launcher.run(library, [trivial], repeats=_STARTS).seconds
+        return seconds, int(race.launcher.run(library, [trivial, "resident"]).output)
+
+    starts = interleave("startup", {"trivial program": start}, race.libraries, race.runs)
+    time, memory = pick(starts, lambda s: s[0] * 1e6), pick(starts, lambda s: s[1] / KIB)
+    return [
+        tables.relative("time", "Time from fork to exit", "us", race.libraries, time),
+        tables.absolute("memory", "Resident memory", "KiB", race.libraries, memory),
+    ]
+
+
+def _pair_costs(
+    race: Race, libraries: Sequence[Library], sizes: Sequence[int]
+) -> Callable[[bool, int], list[Runs[float]]]:
+    """Counts once, then gives every library's figure for (threaded, size)."""
+    packages.require("valgrind")
+    cases = {"callgrind": partial(counters.instructions, race.launcher, sizes)}
+    costs = interleave("instructions", cases, libraries, 1)
+    return lambda threaded, size: pick(
+        costs, lambda cost: (cost.threaded if threaded else cost.one_thread)[size]
+    )["callgrind"]
+
+
+def instructions(race: Race) -> list[Table]:
+    costs = _pair_costs(race, race.libraries, _PAIR_SIZES)
+    return [
+        tables.absolute(
+            name,
+            f"Instructions per malloc/free pair, {when}",
+            "",
+            race.libraries,
+            {format_size(size): costs(threaded, size) for size in _PAIR_SIZES},
+        )
+        for name, when, threaded in (
+            ("one-thread", "with one thread", False),
+            ("threaded", "once there has been a second thread", True),
+        )
+    ]
+
+
+def kernel(race: Race) -> list[Table]:
+    packages.require("strace")
+    cases = {w.name: partial(counters.kernel_work, race.launcher, w) for w in _chosen(race.only)}
+    costs = interleave("kernel", cases, race.libraries, 1)
+    return [
+        tables.absolute(name, title, "", race.libraries, grid)
+        for name, title, grid in (
+            ("faults", "Page faults", pick(costs, lambda c: c.faults)),
+            ("memory-calls", "System calls on memory", pick(costs, lambda c: c.memory_calls)),
+            ("futex-calls", "Futex calls", pick(costs, lambda c: c.futex_calls)),
+        )
+    ]
+
+
+def _without_each_defence(build: builder.Build) -> list[Library]:
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        builds = [
+            (name, pool.submit(builder.build, config, build.directory / "without" / folder))
+            for name, config in switches.variants(build.config).items()
+            for folder in [name.replace(" ", "-")]
+        ]
+        try:
+            waiting = announced("building without", builds, lambda pair: pair[0])
+            return [Library(name, (future.result().shared,)) for name, future in waiting]
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def defences(race: Race) -> list[Table]:
+    libraries = (race.subject, *_without_each_defence(race.build))
+    time, memory = _time_and_memory(race, "defences", libraries, race.only or _PRICED)
+    pairs = _pair_costs(race, libraries, [_PRICED_PAIR])(True, _PRICED_PAIR)
+    names = ["nothing", *(library.name for library in libraries[1:])]
+    price = Table(
+        "price",
+        f"With a defence switched off: geomeans relative to {race.subject.name}, "
+        f"and instructions per {_PRICED_PAIR}-byte pair",
+        (Column("time", RATIO), Column("peak RSS", RATIO), Column("instructions", "")),
+        tuple(
+            Row(name, (tables.geomean(time, i), tables.geomean(memory, i), tables.median(pairs[i])))
+            for i, name in enumerate(names)
+        ),
+    )
+    detail = Table(
+        "time",
+        "With a defence switched off: time by workload",
+        tuple(Column(workload, RATIO) for workload in time),
+        tuple(
+            Row(name, tuple(tables.ratio(line[i], line[0]) for line in time.values()))
+            for i, name in enumerate(names)
+        ),
+    )
+    return [price, detail]

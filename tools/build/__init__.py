@@ -1,0 +1,1 @@
+"""Generated sources -> the libraries, built and installed."""

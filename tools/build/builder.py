@@ -1,0 +1,241 @@
+"""The one writer: puts generated files in a build folder and runs Ninja there."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from generator import paths
+from generator.config.reader import DEFAULT, Source
+from generator.config.schema import Config
+from generator.errors import ToolError
+from generator.plan.planner import Plan, make_plan
+from generator.sources import render
+from tools.host import files, packages
+
+from . import toolchain
+from .toolchain import Toolchain
+
+ABI_VERSION = 0  # in the soname; raised when a symbol is removed or changes meaning
+
+
+@dataclass(frozen=True)
+class Build:
+    plan: Plan
+    directory: Path  # absolute
+    toolchain: Toolchain
+    extra_flags: tuple[str, ...] = ()
+
+    @property
+    def config(self) -> Config:
+        return self.plan.config
+
+    @property
+    def shared(self) -> Path:
+        return self.directory / f"lib{self.config.name}.so"
+
+    @property
+    def static(self) -> Path:
+        return self.directory / f"lib{self.config.name}.a"
+
+    @property
+    def soname(self) -> str:
+        return f"{self.shared.name}.{ABI_VERSION}"
+
+    @property
+    def include_dir(self) -> Path:
+        return self.directory / "include"
+
+    @property
+    def header(self) -> Path:
+        return self.include_dir / f"{self.config.name}.h"
+
+    @property
+    def generated_dir(self) -> Path:
+        """Holds plan.h, identity.h and resolved.toml."""
+        return self.directory / "generated"
+
+    @property
+    def include_dirs(self) -> tuple[Path, ...]:
+        """What code that uses the runtime's own headers must search."""
+        return (paths.RUNTIME, self.generated_dir, self.include_dir)
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """The library's compiler flags, but for the user's CXXFLAGS."""
+        return self.flags_with(*self.include_dirs)
+
+    def flags_with(self, runtime: Path, generated: Path, include: Path) -> tuple[str, ...]:
+        """`flags`, given other names for the same three folders."""
+        return (
+            *toolchain.library_flags(self.config, self.toolchain),
+            *(f"-I{runtime}", f"-I{generated}"),
+            f"-idirafter{include}",  # whatever the header's name, it hides no system one
+            # No folder's name reaches the output, so it is the same wherever it is built.
+            f"-ffile-prefix-map={runtime}=temper/runtime",
+            f"-ffile-prefix-map={self.directory}=build",
+            *self.extra_flags,
+        )
+
+
+@dataclass(frozen=True)
+class Unit:
+    source: Path
+    object: str
+    flags: tuple[str, ...]
+    in_shared: bool
+    in_static: bool
+
+
+def _source_folders() -> list[Path]:
+    return [paths.RUNTIME / name for name in ("api", "checks", "os")]
+
+
+def units(config: Config, extra_sources: Sequence[Path] = ()) -> list[Unit]:
+    found = [source for folder in _source_folders() for source in sorted(folder.glob("*.cc"))]
+    return [
+        Unit(
+            source=source,
+            object=f"objects/{source.parent.name}_{source.stem}.o",
+            flags=("-fexceptions",) if source.stem.startswith("operators_") else (),
+            in_shared=not source.stem.endswith("_static"),
+            in_static=not source.stem.endswith("_shared"),
+        )
+        for source in (*found, *extra_sources)
+        if not (config.symbol_prefix and source.stem.startswith("operators"))
+    ]
+
+
+def _runtime_for_ninja() -> Path:
+    """Ninja misreads quotes and the like in dependency files, so a link stands in for those."""
+    return paths.RUNTIME if re.fullmatch(r"[\w +,./@~-]+", str(paths.RUNTIME)) else Path(".runtime")
+
+
+def _moved(unit: Unit, runtime: Path) -> Unit:
+    if not unit.source.is_relative_to(paths.RUNTIME):
+        return unit
+    return replace(unit, source=runtime / unit.source.relative_to(paths.RUNTIME))
+
+
+def _generator_inputs(source: Source) -> list[Path]:
+    code = [*(paths.ROOT / "generator").rglob("*.py"), *Path(__file__).parent.glob("*.py")]
+    code += paths.TEMPLATES.glob("*.h.j2")
+    folders = [folder for folder in _source_folders() if folder.is_dir()]
+    return sorted({*source.files, *code, *folders, paths.ROOT / "build.ninja.in"})
+
+
+def _regenerate_command(source: Source, directory: Path) -> list[str]:
+    """Runs in whatever environment Ninja has later, so it carries today's along."""
+    settings = [f"{name}={os.environ.get(name, '')}" for name in toolchain.ENVIRONMENT]
+    program = ["-m", paths.ROOT.name] if paths.INSTALLED else [str(paths.ROOT / "configure.py")]
+    config = str(source.files[0]) if source.files else DEFAULT
+    options = ["--config", config, "--build-dir", str(directory), "--quiet"]
+    return ["env", *settings, sys.executable, *program, "configure", *options]
+
+
+def _compile_commands(build: Build, all_units: list[Unit]) -> str:
+    tools = build.toolchain
+    entries = [
+        {
+            "directory": str(build.directory),
+            "file": str(unit.source),
+            "output": unit.object,
+            "arguments": [
+                *(*tools.cxx, *build.flags, *unit.flags, *tools.cxxflags),
+                *("-c", str(unit.source), "-o", unit.object),
+            ],
+        }
+        for unit in all_units
+    ]
+    return json.dumps(entries, indent=2) + "\n"
+
+
+def configure(
+    config: Config | Source,
+    build_dir: str | os.PathLike[str],
+    *,
+    extra_sources: Sequence[Path] = (),
+    extra_flags: Sequence[str] = (),
+) -> Build:
+    """Writes the sources and build.ninja. Given a Source, Ninja can regenerate them itself."""
+    source = config if isinstance(config, Source) else None
+    plan = make_plan(config.config if isinstance(config, Source) else config)
+    tools = toolchain.find(plan.config)
+    packages.require_python()
+    result = Build(plan, Path(build_dir).resolve(), tools, tuple(extra_flags))
+    all_units = units(plan.config, extra_sources)
+    # Extras are not in the config file, and a config from a pipe cannot be read twice.
+    if source and (extra_sources or extra_flags or not all(map(Path.is_file, source.files))):
+        source = None
+    inputs = _generator_inputs(source) if source else []
+    shared_flags = tools.cxxflags if tools.linker == tools.cxx else ()
+    soname = f"-Wl,-soname,{result.soname}"
+    runtime = _runtime_for_ninja()
+
+    # Everything is rendered before anything is written: a failure leaves the last build alone.
+    texts = render.sources(plan)
+    texts["compile_commands.json"] = _compile_commands(result, all_units)
+    texts["build.ninja"] = render.template(
+        "build.ninja.in",
+        build=result,
+        units=[_moved(unit, runtime) for unit in all_units],
+        cxxflags=result.flags_with(runtime, Path("generated"), Path("include")),
+        ldflags=(*toolchain.link_flags(plan.config), soname, *shared_flags, *tools.ldflags),
+        regenerate=source and _regenerate_command(source, result.directory),
+        inputs=inputs,
+    )
+    if runtime != paths.RUNTIME:
+        files.link(result.directory / runtime, str(paths.RUNTIME))
+    for name, text in texts.items():
+        files.write(result.directory / name, text)
+    # Ninja regenerates until the manifest is as new as its inputs, even one dated in the future.
+    newest = max([time.time_ns(), *(path.stat().st_mtime_ns for path in inputs)])
+    os.utime(result.directory / "build.ninja", ns=(newest, newest))
+    return result
+
+
+def run_ninja(directory: Path, *arguments: str, quiet: bool = False) -> None:
+    """Progress goes to standard error; when quiet, output is shown only if the build fails."""
+    command = [packages.ninja(), *arguments]
+    output = subprocess.PIPE if quiet else 2
+    environment = os.environ | {"PWD": str(directory)}  # compilers record it in debug information
+    with subprocess.Popen(
+        command,
+        cwd=directory,
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        stdout=output,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+    ) as ninja:
+        try:
+            log = ninja.communicate()[0] or ""
+        except KeyboardInterrupt:
+            ninja.terminate()  # not kill: Ninja then stops its compilers and removes their output
+            ninja.wait()
+            raise
+    if ninja.returncode:
+        raise ToolError(f"{log}the build in {directory} failed; the cause is above")
+
+
+def build(
+    config: Config | Source,
+    build_dir: str | os.PathLike[str],
+    *,
+    extra_sources: Sequence[Path] = (),
+    extra_flags: Sequence[str] = (),
+    quiet: bool = True,
+) -> Build:
+    """Configures, then brings the libraries up to date. Several processes may ask at once."""
+    with files.locked(Path(build_dir) / ".lock"):
+        result = configure(config, build_dir, extra_sources=extra_sources, extra_flags=extra_flags)
+        if (result.directory / ".ninja_log").exists():  # or Ninja would regenerate once more
+            run_ninja(result.directory, "-t", "restat", "build.ninja", quiet=True)
+        run_ninja(result.directory, quiet=quiet)
+    return result

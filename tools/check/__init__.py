@@ -1,0 +1,1 @@
+"""Probes a built library from outside, and compares what it does with its config."""

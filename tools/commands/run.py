@@ -1,0 +1,45 @@
+"""`run`: build if needed, then become the user's program with the library preloaded."""
+
+import argparse
+import os
+import signal
+import sys
+
+from generator.errors import UserError
+from tools.build import toolchain
+from tools.host import preload
+from tools.options import Subparsers, add_build_options, add_command, program, variant
+
+
+def register(subparsers: Subparsers) -> None:
+    parser = add_command(
+        subparsers,
+        "run",
+        run,
+        "build if needed, then run a program on the allocator",
+        [
+            "run -- python3 app.py",
+            "run --config strict -- ./server --port 8080",
+            "run --config arm64-64k -- ./arm64-program    # under emulation",
+        ],
+    )
+    add_build_options(parser)
+    parser.add_argument("command", nargs=argparse.REMAINDER, help="-- PROGRAM [ARGUMENT...]")
+
+
+def run(options: argparse.Namespace) -> int:
+    from tools.build import builder
+
+    command = program(options.command)
+    watched = sys.stderr.isatty() and not (options.build_dir / ".ninja_log").exists()
+    build = builder.build(variant(options), options.build_dir, quiet=not watched)
+    if not toolchain.loads_here(build.config):
+        from tools.emulate import launch
+
+        if not launch.needs_machine(build.config):
+            raise UserError(f"this machine cannot run {build.config.target.arch} programs")
+        return launch.run_preloaded(build, command)
+    preload.check_program(build.config, command[0])
+    for number in (signal.SIGPIPE, signal.SIGXFSZ):  # Python ignores them, and exec keeps that
+        signal.signal(number, signal.SIG_DFL)
+    os.execvpe(command[0], command, preload.environment(build.shared))

@@ -1,0 +1,71 @@
+"""Writing files so that an interruption or a second process never sees half of one."""
+
+import fcntl
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yields a scratch name, which takes the place of `path` if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write(path: Path, content: str | bytes, mode: int | None = None) -> None:
+    """Replaces the file in one step. An unchanged one keeps its time, so nothing is rebuilt."""
+    data = os.fsencode(content)
+    if path.is_file() and path.read_bytes() == data:
+        return
+    with replacing(path) as scratch:
+        scratch.write_bytes(data)
+        if mode is not None:
+            scratch.chmod(mode)
+
+
+def create(path: Path, content: str) -> bool:
+    """Writes a new file whole. False, with nothing changed, if the name is taken."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        path.touch(exist_ok=False)
+    except FileExistsError:
+        return False
+    try:
+        write(path, content)
+    except BaseException:
+        path.unlink()
+        raise
+    return True
+
+
+def link(path: Path, target: str) -> None:
+    with replacing(path) as scratch:
+        scratch.symlink_to(target)
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Holds an exclusive lock, which the kernel drops if the process dies."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("a") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+def cache_root() -> Path:
+    base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(os.environ.get("TEMPER_CACHE_DIR") or Path(base, "temper")).absolute()
+
+
+def cache_dir(*parts: str) -> Path:
+    """A folder outside the checkout for what is slow to make and safe to delete."""
+    folder = cache_root().joinpath(*parts)
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder

@@ -1,0 +1,220 @@
+"""Installs what a command needs, when it first needs it.
+
+Python packages go into a private environment in the cache folder; system packages come from apt.
+Nothing here touches the network unless something is missing. Only the standard library is used.
+"""
+
+import hashlib
+import importlib
+import importlib.metadata
+import importlib.util
+import os
+import re
+import shlex
+import shutil
+import site
+import subprocess
+import sys
+import sysconfig
+import tomllib
+import venv
+from collections.abc import Iterable
+from pathlib import Path
+
+from generator import paths
+from generator.errors import ToolError
+
+from . import files
+
+# How to tell that a Debian package's content is here, however it was installed: a program or a
+# file. dpkg is asked about packages that are not listed.
+EVIDENCE = {
+    "binutils": "ar",
+    "clang-19": "clang++-19",
+    "clang-format-19": "clang-format-19",
+    "clang-tidy-19": "clang-tidy-19",
+    "cmake": "cmake",
+    "g++": "g++",
+    "g++-aarch64-linux-gnu": "aarch64-linux-gnu-g++",
+    "g++-x86-64-linux-gnu": "x86_64-linux-gnu-g++",
+    "git": "git",
+    "googletest": "/usr/src/googletest/googletest/src/gtest-all.cc",
+    "libgtest-dev": "/usr/include/gtest/gtest.h",
+    "libtoml11-dev": "/usr/include/toml.hpp",
+    "lua5.4": "lua5.4",
+    "make": "make",
+    "musl-tools": "musl-gcc",
+    "pkg-config": "pkg-config",
+    "qemu-user": "qemu-aarch64",
+    "redis-server": "redis-server",
+    "redis-tools": "redis-benchmark",
+    "sqlite3": "sqlite3",
+    "strace": "strace",
+    "valgrind": "valgrind",
+}
+
+
+def _has_package(package: str) -> bool:
+    if evidence := EVIDENCE.get(package):
+        return os.path.exists(evidence) if "/" in evidence else bool(shutil.which(evidence))
+    if not shutil.which("dpkg-query"):
+        return False
+    query = ["dpkg-query", "--show", "--showformat=${db:Status-Status}\n", package]
+    return "installed" in subprocess.run(query, capture_output=True, text=True).stdout.split()
+
+
+def _run(command: list[str], **environment: str) -> None:
+    done = subprocess.run(
+        command,
+        env=os.environ | environment,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+    )
+    if done.returncode:
+        tail = "\n".join(done.stdout.splitlines()[-15:])
+        raise ToolError(
+            f"{tail}\nset-up failed; check the network, then retry: {shlex.join(command)}"
+        )
+
+
+def _has_pip() -> bool:
+    return any(map(importlib.util.find_spec, ("pip", "ensurepip")))
+
+
+def _missing(packages: Iterable[str]) -> list[str]:
+    return [package for package in dict.fromkeys(packages) if not _has_package(package)]
+
+
+def require(*packages: str) -> None:
+    """Makes sure of Debian packages: installs them as root, and otherwise says what to run."""
+    lock = files.cache_root() / "apt.lock"
+    missing = _missing(packages)
+    if not missing:
+        if os.access(lock, os.W_OK):  # another process may be halfway through installing them
+            with files.locked(lock):
+                pass
+        return
+    if not shutil.which("apt-get"):
+        raise ToolError(f"install this system's equivalent of Debian's {' '.join(missing)}")
+    if not _has_pip() and not all(map(_satisfied, _requirements())):
+        missing = _missing([*missing, "python3-venv"])  # it would be asked for next
+    if os.geteuid() != 0:
+        line = f"sudo apt-get update && sudo apt-get install -y {' '.join(missing)}"
+        raise ToolError(f"system packages are missing; run:\n  {line}")
+    with files.locked(lock):
+        if missing := _missing(missing):
+            print(f"installing {' '.join(missing)}", file=sys.stderr)
+            apt = ["apt-get", "-qy", "-o", "DPkg::Lock::Timeout=600"]
+            # One broken source fails the update, yet the packages may well come from another.
+            subprocess.run([*apt, "update"], capture_output=True, stdin=subprocess.DEVNULL)
+            install = [*apt, "install", "--no-install-recommends", *missing]
+            _run(install, DEBIAN_FRONTEND="noninteractive")
+    importlib.invalidate_caches()
+
+
+def _in_environment() -> bool:
+    return Path(sys.prefix, "temper-ready").exists()
+
+
+def _environment() -> Path:
+    """The private environment, made on first use. It sees this Python's own packages too."""
+    if _in_environment():
+        return Path(sys.prefix)
+    identity = hashlib.sha256(os.fsencode(sys.prefix + sys.version)).hexdigest()[:12]
+    folder = files.cache_dir("python") / identity
+    if not (folder / "temper-ready").exists():
+        with files.locked(folder.with_suffix(".lock")):
+            if not (folder / "temper-ready").exists():
+                # Without pip, venv works even where python3-venv is not installed.
+                venv.create(folder, system_site_packages=True, clear=True, symlinks=True)
+                if sys.prefix != sys.base_prefix:
+                    outer = "".join(f"{path}\n" for path in site.getsitepackages())
+                    files.write(_site_packages(folder) / "outer.pth", outer)
+                (folder / "temper-ready").touch()
+    return folder
+
+
+def _site_packages(environment: Path) -> Path:
+    return Path(sysconfig.get_path("purelib", "venv", {"base": str(environment)}))
+
+
+def enter_environment() -> None:
+    """Starts this program again inside the private environment, unless it is there already."""
+    if not _in_environment():
+        python = str(_environment() / "bin" / "python")
+        os.execv(python, [python, *sys.orig_argv[1:]])
+
+
+def _version(text: str) -> tuple[int, ...]:
+    return tuple(int(number) for number in re.findall(r"\d+", text)[:4])
+
+
+def _satisfied(requirement: str) -> bool:
+    name = re.split(r"[^\w.-]", requirement)[0]
+    if name == "ninja" and shutil.which("ninja"):
+        return True
+    try:
+        have = _version(importlib.metadata.version(name))
+    except importlib.metadata.PackageNotFoundError:
+        return False
+    for operator, bound in re.findall(r"(>=|==|<)\s*([\d.]+)", requirement):
+        want = _version(bound)
+        if not {">=": have >= want, "==": have[: len(want)] == want, "<": have < want}[operator]:
+            return False
+    return True
+
+
+def _pip(environment: Path) -> list[str]:
+    """A pip that installs into the environment: this Python's, or else the one venv would add."""
+    python = str(environment / "bin" / "python")
+    if not _has_pip():
+        require("python3-venv")
+    if not importlib.util.find_spec("pip"):
+        _run([python, "-m", "ensurepip"])
+    return [python, "-m", "pip"]
+
+
+def _requirements(*extras: str) -> list[str]:
+    project = tomllib.loads((paths.ROOT / "pyproject.toml").read_text())["project"]
+    groups = [project["dependencies"], *(project["optional-dependencies"][e] for e in extras)]
+    return [requirement for group in groups for requirement in group]
+
+
+def require_python(*extras: str) -> None:
+    """Makes sure of pyproject.toml's dependencies, and of the named groups of optional ones."""
+    wanted = _requirements(*extras)
+    if not _in_environment() and all(map(_satisfied, wanted)):
+        return
+    environment = _environment()
+    if (packages := str(_site_packages(environment))) not in sys.path:
+        sys.path.insert(0, packages)
+    # The mark outlives an interrupted pip, whose half-installed packages would look present.
+    unfinished = environment / "unfinished"
+    if all(map(_satisfied, wanted)) and not unfinished.exists():
+        return
+    with files.locked(environment.with_suffix(".lock")):
+        importlib.invalidate_caches()
+        redo = unfinished.read_text().splitlines() if unfinished.exists() else []
+        missing = [r for r in wanted if not _satisfied(r) or r in redo]
+        if missing:
+            print(f"installing {' '.join(missing)} into {environment}", file=sys.stderr)
+            files.write(unfinished, "\n".join({*redo, *missing}))
+            # The newest Z3 has no wheel for every host, and takes very long to compile.
+            flags = ["--disable-pip-version-check", "--prefer-binary"]
+            again = ["--ignore-installed"] if redo else []
+            _run([*_pip(environment), "install", *flags, *again, *missing])
+            if rest := set(redo) - set(missing):
+                files.write(unfinished, "\n".join(rest))
+            else:
+                unfinished.unlink()
+    importlib.invalidate_caches()
+
+
+def ninja() -> str:
+    require_python()
+    beside_python = os.path.dirname(sys.executable)
+    found = shutil.which("ninja", path=beside_python) or shutil.which("ninja")
+    return found or str(_environment() / "bin" / "ninja")
