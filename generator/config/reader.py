@@ -228,3 +228,7 @@ def _conflicts(config: Config) -> Iterable[tuple[str, str]]:
         yield "name", f'"{config.name}" would hide a system library or header; choose another'
     if taken := _TAKEN_PREFIXES.get(config.symbol_prefix):
         yield "symbol_prefix", f"this would replace the C library's {taken}; choose another"
+    if config.libc_malloc_for and config.symbol_prefix:
+        yield "libc_malloc_for", "with a symbol_prefix no malloc is replaced; remove one of the two"
+    if config.libc_malloc_for and config.target.libc == "musl":
+        yield "libc_malloc_for", "musl's malloc cannot be reached once replaced; use [] with musl"

@@ -6,7 +6,6 @@ A Config is resolved: sizes are bytes, classes a sorted tuple, and nothing is "n
 
 import dataclasses
 import functools
-import textwrap
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +17,7 @@ from .value_types import (
     Arch,
     Choice,
     Count,
+    Executables,
     Kind,
     Size,
     SizeClasses,
@@ -26,6 +26,7 @@ from .value_types import (
     format_size,
     host_page_size,
     toml_value,
+    wrapped,
 )
 
 
@@ -94,6 +95,11 @@ class Heap:
         "128MiB",
         "What retained memory may grow to while the heap keeps regrowing. "
         "0 returns pages at once, whatever retain_min says.",
+    )
+    retain_seconds: int = _key(
+        Count(0, 86400),
+        10,
+        "Retained memory beyond retain_min goes back once it has been idle this long. 0 keeps it.",
     )
     mapping_budget: int = _key(
         Count(16, 1 << 30),
@@ -209,6 +215,9 @@ class Config:
         'With "acme_" the library is a private heap: it exports acme_malloc and the like, '
         "and no C++ operators.",
     )
+    libc_malloc_for: tuple[str, ...] = _key(
+        Executables(), [], "Executables that get the C library's malloc instead."
+    )
     target: Target = Target()
     heap: Heap = Heap()
     cache: Cache = Cache()
@@ -246,10 +255,7 @@ def to_toml(config: Config) -> str:
         if key.section != section:
             section = key.section
             lines += ["", f"[{section}]"]
-        line = f"{key.name} = {toml_value(value_of(config, key))}"
-        lines += textwrap.wrap(
-            line, 88, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
-        )
+        lines += wrapped(f"{key.name} = {toml_value(value_of(config, key))}", 88)
     return "\n".join(lines) + "\n"
 
 

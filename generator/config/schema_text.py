@@ -7,7 +7,7 @@ from typing import Any
 from generator import __version__, paths
 
 from .schema import SECTIONS, Config, Key, keys, value_of
-from .value_types import Size, Switch, format_size, toml_value
+from .value_types import Size, Switch, format_size, toml_value, wrapped
 
 _EXTENDS = "A preset, or a path relative to this file. Keys given here override it."
 
@@ -34,8 +34,7 @@ def _comment(text: str) -> list[str]:
 def _key_lines(key: Key, value: str, active: bool) -> Iterator[str]:
     allowed = "" if isinstance(key.kind, Switch) else f" Use {key.kind.describe()}."
     yield from _comment(key.doc + allowed)
-    setting = f"{key.name} = {value}"
-    for line in textwrap.wrap(setting, 98, subsequent_indent="  ", break_on_hyphens=False):
+    for line in wrapped(f"{key.name} = {value}", 98):
         yield line if active else f"# {line}"
 
 

@@ -90,10 +90,12 @@ def _parse(statement: str) -> dict[str, Any]:
     """Raises ValueError with `cause; remedy`."""
     if re.search("[\udc80-\udcff]", statement):
         raise ValueError("this is not UTF-8 text; save the file as UTF-8")
-    if len(statement) > _LONGEST_STATEMENT:
+    # Strings may hold anything: it is the rest that can exhaust tomllib.
+    bare = "".join(t[0] for t in _TOKEN.finditer(statement) if t.lastgroup != "string")
+    if len(bare) > _LONGEST_STATEMENT:
         raise ValueError(f"this is over {_LONGEST_STATEMENT} characters long; shorten it")
-    brackets = statement.count("[") + statement.count("{")
-    if brackets > 32 or statement.count(".") > 512 or re.search(r"\w{256}", statement):
+    brackets = bare.count("[") + bare.count("{")
+    if brackets > 32 or bare.count(".") > 512 or re.search(r"\w{256}", bare):
         raise ValueError("no key takes a value this deep or long; simplify it")
     if statement.startswith("[["):
         raise ValueError("no section repeats; write it with single brackets")

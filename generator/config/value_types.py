@@ -5,6 +5,7 @@ import json
 import os
 import platform
 import re
+import textwrap
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -65,6 +66,15 @@ def toml_value(value: object) -> str:
     if isinstance(value, str):
         return '"' + "".join(map(_escaped, value)) + '"'
     return json.dumps(value) if isinstance(value, bool) else str(value)
+
+
+def wrapped(setting: str, width: int) -> list[str]:
+    """A `key = value` on several lines, broken only where TOML allows it."""
+    guarded = re.sub(r' = |"(?:[^"\\]|\\.)*"', lambda text: text[0].replace(" ", "\0"), setting)
+    lines = textwrap.wrap(
+        guarded, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+    )
+    return [line.replace("\0", " ") for line in lines]
 
 
 def suggestion(word: str, known: Iterable[str]) -> str | None:
@@ -211,6 +221,43 @@ class Word:
 
     def schema(self) -> dict[str, Any]:
         return {"type": "string", "pattern": f"^{self.pattern}$"}
+
+
+@dataclass(frozen=True)
+class Executables:
+    """Paths that are compared, byte for byte, with the one that the kernel gives for a program."""
+
+    longest: int = 4095  # PATH_MAX, less the NUL
+    most_bytes: int = 16 * KIB  # so that a resolved config is never too large to read
+
+    def parse(self, value: object, page_size: int) -> tuple[str, ...]:
+        if not isinstance(value, list):
+            raise BadValue(f'{shown(value)} is not a list; write it as ["/usr/bin/program"]')
+        if faults := [f"{shown(path)} {fault}" for path in value if (fault := self._fault(path))]:
+            raise BadValue(*faults)
+        if sum(len(path.encode()) + 1 for path in value) > self.most_bytes:
+            raise BadValue(f"the paths take over {format_size(self.most_bytes)}; list fewer")
+        return tuple(value)
+
+    def _fault(self, path: object) -> str | None:
+        if not isinstance(path, str) or not path.startswith("/"):
+            return "is not an absolute path; give one that starts with /, in quotes"
+        if "\0" in path:
+            return "holds a NUL, which no path can; remove it"
+        if len(path.encode()) > self.longest:
+            return f"is longer than any path; use at most {self.longest} bytes"
+        if path.endswith("/"):
+            return "names a folder; list each executable"
+        if {"", ".", ".."} & set(path.split("/")[1:]):
+            return "has //, . or .. in it, and would never match; use what `realpath` prints"
+        return None
+
+    def describe(self) -> str:
+        return "a list of absolute paths"
+
+    def schema(self) -> dict[str, Any]:
+        pattern = r"^(/(?!\.\.?(/|$))[^/\x00]+)+$"
+        return {"type": "array", "items": {"type": "string", "pattern": pattern}}
 
 
 @dataclass(frozen=True)

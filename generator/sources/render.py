@@ -65,7 +65,7 @@ def sources(plan: "Plan") -> dict[str, str]:
     resolved = to_toml(plan.config)
     return {
         "generated/plan.h": template("plan.h.j2", plan=plan),
-        "generated/identity.h": template("identity.h.j2", config_text=resolved),
+        "generated/identity.h": template("identity.h.j2", config=plan.config, config_text=resolved),
         "generated/resolved.toml": resolved,
         f"include/{plan.config.name}.h": template("temper.h.j2", plan=plan),
     }

@@ -61,6 +61,7 @@ def tiny_config(config: Config, scale: Scale) -> Config:
         address_space=scale.segments * scale.segment,
         retain_min=min(config.heap.retain_min, scale.retained // 2),
         retain_max=min(config.heap.retain_max, scale.retained),
+        retain_seconds=config.heap.retain_seconds,
         mapping_budget=scale.mapping_budget,
     )
     return replace(

@@ -27,6 +27,10 @@ def _value(dice, kind):
             return dice.choice(kind.options)
         case value_types.Word():
             return dice.choice(["acme", "Acme_2", "z" * 64])
+        case value_types.Executables():
+            return dice.sample(
+                ["/usr/bin/one", '/opt/a "b"  \\ ??/é\n#[x]', "/a b" * 40], k=dice.randrange(3)
+            )
         case value_types.SizeClasses():
             count = _magnitude(dice, 1, kind.most)
             slots = [16 * _magnitude(dice, 1, kind.largest // 16) for _ in range(count)]
@@ -40,6 +44,8 @@ def _settings(dice):
     chosen = {key.path: _value(dice, key.kind) for key in keys() if dice.randrange(4)}
     if chosen.get("hardening.memory_tagging"):
         chosen["target.arch"] = "aarch64"
+    if chosen.get("symbol_prefix") or chosen.get("target.libc") == "musl":
+        chosen.pop("libc_malloc_for", None)
     return chosen
 
 

@@ -167,11 +167,22 @@ std::string as_arch(const std::string& word) {
   return word == "native" ? kThisArch : word;
 }
 
+std::string as_paths(const toml::value& value) {
+  if (!value.is_array()) throw std::invalid_argument("not a list");
+  std::string paths;
+  for (const toml::value& item : value.as_array()) {
+    if (!item.is_string()) throw std::invalid_argument("not a path in quotes");
+    paths += (paths.empty() ? "" : ", ") + json_string(toml::get<std::string>(item));
+  }
+  return paths;
+}
+
 // A key's default shows what type of value it takes.
 Value resolve(const std::string& key, const toml::value& value, uint64_t page_size) {
   if (!defaults().contains(key)) throw std::invalid_argument("no such key");
   const toml::value& usual = defaults().at(key).value;
   if (key == "heap.size_classes") return as_classes(value, page_size);
+  if (usual.is_array()) return as_paths(value);
   if (usual.is_boolean()) {
     if (!value.is_boolean()) throw std::invalid_argument("not true or false");
     return value.as_boolean();
