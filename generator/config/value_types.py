@@ -13,6 +13,7 @@ from fractions import Fraction
 from typing import Any, Protocol
 
 KIB, MIB, GIB, TIB = (1 << shift for shift in (10, 20, 30, 40))
+_SCALES = (("TiB", TIB), ("GiB", GIB), ("MiB", MIB), ("KiB", KIB))
 _UNITS = {"": 1, "k": KIB, "m": MIB, "g": GIB, "t": TIB}
 _SIZE = re.compile(r"\s*([0-9][0-9_]{0,24}(?:\.[0-9]{1,6})?)\s*(?:([kmgt])(?:i?b|i)?|b?)\s*", re.I)
 _SIZE_SCHEMA = {"type": "string", "pattern": r"^\s*[0-9][0-9_.]*\s*([kKmMgGtT][iI]?)?[bB]?\s*$"}
@@ -44,10 +45,18 @@ def host_page_size() -> int:
 
 def format_size(size: int) -> str:
     """`65536` as `64KiB`: the largest unit that is exact."""
-    for unit, scale in (("TiB", TIB), ("GiB", GIB), ("MiB", MIB), ("KiB", KIB)):
+    for unit, scale in _SCALES:
         if size and size % scale == 0:
             return f"{size // scale}{unit}"
     return str(size)
+
+
+def amount(size: float) -> str:
+    """`1500` as `1.5 KiB`: rounded, for people."""
+    for unit, scale in _SCALES:
+        if size >= scale:
+            return f"{size / scale:.1f}".removesuffix(".0") + f" {unit}"
+    return f"{size:.0f} B"
 
 
 def _escaped(character: str) -> str:

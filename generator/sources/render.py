@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from generator import __version__, paths
 from generator.config.schema import to_toml
+from generator.config.value_types import format_size
 from generator.errors import UserError
 
 if TYPE_CHECKING:
@@ -53,6 +54,7 @@ def environment() -> "jinja2.Environment":
         keep_trailing_newline=True,
     )
     result.filters.update(c_string=c_string, ninja_path=ninja_path, ninja_command=ninja_command)
+    result.filters["size"] = format_size
     return result
 
 

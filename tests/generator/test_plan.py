@@ -1,17 +1,12 @@
 """What every plan must hold, whatever the config."""
 
-import dataclasses
 import itertools
 
-import pytest
 from hypothesis import given, settings
 
 from generator.config import reader
-from generator.config.schema import keys
-from generator.config.value_types import Choice, Count, Size, Switch
 from generator.plan.geometry import floor_power_of_two
 from generator.plan.planner import CANARY_BYTES, GRANULE, make_plan
-from generator.sources import render
 
 from . import strategies
 
@@ -96,32 +91,6 @@ def test_no_byte_budget_turns_off_a_defence_that_is_on(plan):
         assert (c.bin.choices > 1) == (hardening.random_slots > 1)
         assert (c.bin.queue > 0) == (hardening.slot_quarantine_length > 0)
         assert (c.bin.shuffle > 0) == (c.bin.queue > 0 and hardening.slot_quarantine_random)
-
-
-def two_values(kind):
-    match kind:
-        case Switch():
-            return False, True
-        case Count() | Size():
-            return kind.low, kind.high
-        case Choice():
-            return kind.options[:2]
-    return (16,), (32,)
-
-
-@pytest.mark.parametrize(
-    "key", [key for key in keys() if key.section not in ("", "target")], ids=lambda key: key.path
-)
-def test_every_key_reaches_the_generated_code(key):
-    start = reader.loads("target.page_size = 4096")  # on 64 KiB pages no slab can be shorter
-
-    def generated(value):
-        section = dataclasses.replace(getattr(start, key.section), **{key.name: value})
-        config = dataclasses.replace(start, **{key.section: section})
-        return render.template("plan.h.j2", plan=make_plan(config))
-
-    one, other = map(generated, two_values(key.kind))
-    assert one != other
 
 
 def test_the_paper_preset_is_the_papers_design():

@@ -5,10 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from generator.config.value_types import amount
 from generator.plan.planner import ClassPlan, Plan
 from tools.tune.profile import Profile
 
-from .facts import amount, counted, guard_spacing
+from .facts import counted, guard_spacing
 
 LEAST_REQUEST = 8
 MOST_WASTE = 0.5  # the plot's top; only the first few classes pass it

@@ -2,15 +2,8 @@
 
 from dataclasses import dataclass
 
-from generator.config.value_types import GIB, KIB, MIB, TIB
+from generator.config.value_types import amount
 from generator.plan.planner import ENTRY_BYTES, Plan
-
-
-def amount(size: float) -> str:
-    for unit, scale in (("TiB", TIB), ("GiB", GIB), ("MiB", MIB), ("KiB", KIB)):
-        if size >= scale:
-            return f"{size / scale:.1f}".removesuffix(".0") + f" {unit}"
-    return f"{size:.0f} B"
 
 
 def counted(number: int, noun: str) -> str:

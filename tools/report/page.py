@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from generator.config.schema import to_toml
+from generator.config.value_types import amount
 from generator.plan.planner import Plan
 from generator.sources import render
 from tools.host import packages
@@ -49,5 +50,5 @@ def html(variants: Sequence[Variant], profile: Profile | None) -> str:
         tallest=tallest,
         most_waste=drawing.MOST_WASTE,
         strip_width=drawing.STRIP_WIDTH,
-        amount=facts.amount,
+        amount=amount,
     )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from statistics import median
 
 from generator.config.schema import Config
-from tools.report.facts import amount
+from generator.config.value_types import amount
 
 from .advice import avoidable_waste
 from .profile import Profile
