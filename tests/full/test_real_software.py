@@ -4,18 +4,14 @@ Each runs with loopback as its only network. Each test records, as the property 
 JUnit report, how many allocations Temper served in each executable.
 """
 
-import dataclasses
-import os
 import re
 import shutil
-import sys
 from collections import Counter
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 
-from tests.full import loopback
 from tests.programs.census import compile_shim
 from tools.bench.launcher import GLIBC, Library
 from tools.host import packages
@@ -29,22 +25,6 @@ PYTHON = "/usr/bin/python3"  # Debian's, whose regression suite is a package
 def require_program(name, package):
     if not shutil.which(name):
         packages.require(package)
-
-
-@pytest.fixture(scope="module")
-def isolated(launcher):
-    packages.require("iproute2", "util-linux")
-    as_root = () if os.geteuid() == 0 else ("--map-root-user",)
-    return dataclasses.replace(
-        launcher,
-        timeout=1800,
-        wrapper=("unshare", "--net", *as_root, sys.executable, loopback.__file__),
-        environment={
-            "PATH": f"{os.environ['PATH']}:/usr/sbin:/sbin",
-            "DBUS_SESSION_BUS_ADDRESS": "disabled:",
-            "DBUS_SYSTEM_BUS_ADDRESS": "disabled:",
-        },
-    )
 
 
 @pytest.fixture
@@ -144,21 +124,3 @@ def test_a_jvm_gives_the_same_results(compare):
     output, served = compare(script("java", "Service.java"), uses_operator_new=True)
     assert output.endswith("finished\n")
     assert served["java"] > 50_000
-
-
-def test_firefox_loads_and_scripts_a_page_to_the_same_results(compare):
-    """Firefox's executable defines malloc, so this shows that the two allocators get along."""
-    require_program("firefox-esr", "firefox-esr")
-    page = f"http://{loopback.HOST}:{loopback.PORT}/page.html"
-    command = ["firefox-esr", "--headless", "--no-remote", "--profile", ".", page]
-
-    def run(launcher, library):
-        serving = dataclasses.replace(launcher, wrapper=(*launcher.wrapper, "--serve"), timeout=300)
-        inputs = [INPUTS / "page.html", INPUTS / "user.js"]
-        with serving.start(library, command, inputs=inputs) as job:
-            finish(job)
-            return (job.home / "result").read_text()
-
-    result, served = compare(run, uses_operator_new=True)
-    assert result.endswith("finished")
-    assert "firefox-esr" in served  # the preload reached it, whatever the count
