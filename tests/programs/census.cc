@@ -1,12 +1,14 @@
 // Preloaded ahead of Temper, counts the calls that return a block which Temper knows as its own.
 //
-// Each executable has a count in a file of its name, in the folder that TEMPER_CENSUS names. The
-// file is mapped shared, so forked children add to it, and it is right however a process ends.
+// Each executable has a count in a file of its name, in the folder that TEMPER_CENSUS names, or in
+// /run/temper-census, since services start with an empty environment. The file is mapped shared, so
+// forked children add to it, and it is right however a process ends.
 // Temper's operator new calls malloc once malloc is wrapped, so it is counted too.
 #include <dlfcn.h>
 #include <fcntl.h>
 #include <malloc.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <array>
@@ -43,13 +45,14 @@ auto* next(const char* name) {
 [[gnu::constructor]] void start() {
   const char* folder_name = std::getenv("TEMPER_CENSUS");
   std::array<char, PATH_MAX> program{};
-  if (folder_name == nullptr) return;
+  if (folder_name == nullptr) folder_name = "/run/temper-census";
   if (readlink("/proc/self/exe", program.data(), program.size() - 1) < 0) return;
   const int folder = open(folder_name, O_PATH | O_DIRECTORY);
   if (folder < 0) return;
   const int file = openat(folder, std::strrchr(program.data(), '/') + 1, O_RDWR | O_CREAT, 0600);
   close(folder);
   if (file < 0) return;
+  fchmod(file, 0666);  // another user may run the same executable
   if (ftruncate(file, sizeof(Count)) == 0) {
     void* shared = mmap(nullptr, sizeof(Count), PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
     if (shared != MAP_FAILED) {

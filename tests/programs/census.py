@@ -21,6 +21,12 @@ def compile_shim(source, folder):
     return shim
 
 
+def counts(folder):
+    """What the shim has counted in the folder, for each executable."""
+    files = folder.iterdir()
+    return Counter({file.name: int.from_bytes(file.read_bytes(), sys.byteorder) for file in files})
+
+
 class Census:
     def __init__(self, folder):
         self.shim = compile_shim(Path(__file__).with_suffix(".cc"), folder)
@@ -33,6 +39,4 @@ class Census:
                 dataclasses.replace(launcher, environment=environment),
                 Library(library.name, (self.shim, *library.preload)),
             )
-            files = Path(folder).iterdir()
-            counts = {file.name: int.from_bytes(file.read_bytes(), sys.byteorder) for file in files}
-        return result, Counter(counts)
+            return result, counts(Path(folder))
