@@ -1,6 +1,7 @@
 """The command line: runs a command, and turns failures into messages."""
 
 import argparse
+import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -11,7 +12,6 @@ from generator.errors import UserError
 from proofs.prover import command as prove
 from tools.bench import command as bench
 from tools.build import command as build
-from tools.build import configure_command, install_command
 from tools.check import command as check
 from tools.commands import init, run, schema, show, test
 from tools.host import packages
@@ -21,7 +21,7 @@ from tools.tune import command as tune
 
 # In the order that --help lists them.
 _COMMANDS = (
-    *(init, configure_command, build, run, install_command, show, schema),
+    *(init, build, run, show, schema),
     *(check, prove, test, tune, bench, report),
 )
 
@@ -48,6 +48,12 @@ def _dispatch(arguments: list[str]) -> int:
     elif first not in names and (near := suggestion(first.strip(), names)) and first[0] != "-":
         raise UserError(f"there is no command {first}; did you mean {near}?")
     options = parser.parse_args(arguments)
+    if options.offline:
+        os.environ[packages.OFFLINE] = "1"
+    if options.install_packages:
+        os.environ[packages.INSTALL_PACKAGES] = "1"
+    if not paths.INSTALLED:
+        packages.enter_environment()
     return int(options.run(options) or 0)
 
 
@@ -55,8 +61,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Being terminated unwinds like Ctrl-C, so that scratch files and children are cleaned up.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        if not paths.INSTALLED:
-            packages.enter_environment()
         return _dispatch(list(sys.argv[1:] if arguments is None else arguments))
     except UserError as error:
         print(error, file=sys.stderr)

@@ -34,6 +34,18 @@ def add_command(
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.set_defaults(run=run)
+    setup = parser.add_argument_group("set-up")
+    setup.add_argument(
+        "--offline",
+        action="store_true",
+        help="download and install nothing, and name what is missing (or TEMPER_OFFLINE=1)",
+    )
+    setup.add_argument(
+        "--install-packages",
+        action="store_true",
+        help="as root, get missing system packages from apt, as a checkout does unasked "
+        "(or TEMPER_INSTALL_PACKAGES=1)",
+    )
     return parser
 
 
@@ -47,8 +59,12 @@ def add_build_options(parser: argparse.ArgumentParser, *, several: bool = False)
         metavar="FILE",
         help=f"a config file or a preset's name (default: {default}){repeat}",
     )
+    add_build_dir(parser)
+
+
+def add_build_dir(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--build-dir", type=Path, default=Path("build"), metavar="DIR", help="(default: build)"
+        "--build-dir", type=Path, default="build", metavar="DIR", help="(default: build)"
     )
 
 

@@ -37,9 +37,20 @@ class Source:
     files: tuple[Path, ...]  # the file asked for, then those it extends
     changed: frozenset[str] = frozenset()  # keys that those files do not leave at their default
 
+    @property
+    def argument(self) -> str:
+        """What reads it again from any folder."""
+        return str(self.files[0]) if self.files else DEFAULT
+
 
 def preset_names() -> list[str]:
     return [DEFAULT, *paths.presets()]
+
+
+def _preset_meant(name: str, path: Path) -> str:
+    """LIGHT is the preset, unless a file has just that name."""
+    plain = name.strip().lower()
+    return plain if plain in preset_names() and not os.path.isfile(path) else name
 
 
 def load(path_or_preset: str | os.PathLike[str]) -> Config:
@@ -56,7 +67,8 @@ def read_text(text: str | bytes, file: str) -> Source:
 
 
 def read(path_or_preset: str | os.PathLike[str]) -> Source:
-    name, path = os.fspath(path_or_preset), Path(path_or_preset)
+    path = Path(path_or_preset)
+    name = _preset_meant(os.fspath(path_or_preset), path)
     if name == DEFAULT:
         return Source(Config(), ())
     if name == "config" and not path.is_file():  # the bare name of config/config.toml
@@ -98,6 +110,7 @@ def _parent(extends: Setting, chain: list[Path]) -> tuple[Path, bytes] | None:
     name = extends.value
     if not isinstance(name, str) or not name or len(extends.path) > 1:
         raise BadValue(f"{shown(name)} is not a name; give one preset or path, in quotes")
+    name = _preset_meant(name, chain[-1].parent / name)
     if name == DEFAULT:
         return None
     path = paths.presets().get(name, chain[-1].parent / name)

@@ -17,6 +17,7 @@ _SCALES = (("TiB", TIB), ("GiB", GIB), ("MiB", MIB), ("KiB", KIB))
 _UNITS = {"": 1, "k": KIB, "m": MIB, "g": GIB, "t": TIB}
 _SIZE = re.compile(r"\s*([0-9][0-9_]{0,24}(?:\.[0-9]{1,6})?)\s*(?:([kmgt])(?:i?b|i)?|b?)\s*", re.I)
 _SIZE_SCHEMA = {"type": "string", "pattern": r"^\s*[0-9][0-9_.]*\s*([kKmMgGtT][iI]?)?[bB]?\s*$"}
+_QUOTED_COUNT = r"^\s*[0-9](_?[0-9]){0,24}\s*$"
 _ALIGNMENT = 16
 
 
@@ -108,6 +109,16 @@ def _bytes(value: object) -> int | None:
     return None
 
 
+def _whole(value: object) -> int | None:
+    if isinstance(value, str) and re.fullmatch(_QUOTED_COUNT, value, re.ASCII):
+        return int(value)
+    return value if type(value) is int else None
+
+
+def _integers(low: int, high: int) -> dict[str, Any]:
+    return {"type": "integer", "minimum": low, "maximum": high}
+
+
 def _is_word(value: object, word: str) -> bool:
     return isinstance(value, str) and value.strip().lower() == word
 
@@ -115,15 +126,15 @@ def _is_word(value: object, word: str) -> bool:
 @dataclass(frozen=True)
 class Switch:
     def parse(self, value: object, page_size: int) -> bool:
-        if not isinstance(value, bool):
-            raise BadValue(f"{shown(value)} is not a switch; use true or false, without quotes")
-        return value
+        if not (isinstance(value, bool) or _is_word(value, "true") or _is_word(value, "false")):
+            raise BadValue(f"{shown(value)} is not a switch; use true or false")
+        return value is True or _is_word(value, "true")
 
     def describe(self) -> str:
         return "true or false"
 
     def schema(self) -> dict[str, Any]:
-        return {"type": "boolean"}
+        return {"enum": [True, False, "true", "false"]}
 
 
 @dataclass(frozen=True)
@@ -132,18 +143,18 @@ class Count:
     high: int
 
     def parse(self, value: object, page_size: int) -> int:
-        if type(value) is not int:
-            quotes = ", without quotes" if isinstance(value, str) else ""
-            raise BadValue(f"{shown(value)} is not a whole number; use {self.describe()}{quotes}")
-        if not self.low <= value <= self.high:
+        if (number := _whole(value)) is None:
+            raise BadValue(f"{shown(value)} is not a whole number; use {self.describe()}")
+        if not self.low <= number <= self.high:
             raise BadValue(f"{shown(value)} is out of range; use {self.describe()}")
-        return value
+        return number
 
     def describe(self) -> str:
         return f"{self.low} to {self.high}"
 
     def schema(self) -> dict[str, Any]:
-        return {"type": "integer", "minimum": self.low, "maximum": self.high}
+        quoted = {"type": "string", "pattern": _QUOTED_COUNT}
+        return {"anyOf": [_integers(self.low, self.high), quoted]}
 
 
 @dataclass(frozen=True)
@@ -175,7 +186,7 @@ class Size:
         return f"{shape}{format_size(self.low)} to {format_size(self.high)}{word}"
 
     def schema(self) -> dict[str, Any]:
-        number = Count(self.low, self.high).schema()
+        number = _integers(self.low, self.high)
         if self.power_of_two:
             shifts = range(self.low.bit_length() - 1, self.high.bit_length())
             number = {"enum": [1 << shift for shift in shifts]}
@@ -321,9 +332,9 @@ class SizeClasses:
                 near = suggestion(name, known)
                 remedy = f"did you mean {near}?" if near else "use start, per_doubling and max"
                 faults.append(f"a rule has no key {shown(name)}; {remedy}")
-        steps = rule.get("per_doubling", 4)
-        if type(steps) is not int or steps not in self.per_doubling:
-            faults.append(f"per_doubling cannot be {shown(steps)}; use 1, 2, 4, 8, 16 or 32")
+        given = rule.get("per_doubling", 4)
+        if (steps := _whole(given) or 0) not in self.per_doubling:
+            faults.append(f"per_doubling cannot be {shown(given)}; use 1, 2, 4, 8, 16 or 32")
         classes, top = [_ALIGNMENT], self.largest
         try:
             classes = list(self._list(rule.get("start", classes)))
@@ -337,7 +348,6 @@ class SizeClasses:
             faults.append(f"start reaches {classes[-1]}, past max; raise max or shorten start")
         if faults:
             raise BadValue(*faults)
-        assert isinstance(steps, int)
         while (last := classes[-1]) < top:
             step = max(_ALIGNMENT, (1 << (last.bit_length() - 1)) // steps)
             classes.append(min(last + step, top))
@@ -350,7 +360,7 @@ class SizeClasses:
         )
 
     def schema(self) -> dict[str, Any]:
-        number = Count(_ALIGNMENT, self.largest).schema() | {"multipleOf": _ALIGNMENT}
+        number = _integers(_ALIGNMENT, self.largest) | {"multipleOf": _ALIGNMENT}
         sizes = {
             "type": "array",
             "items": {"anyOf": [number, _SIZE_SCHEMA]},
@@ -360,7 +370,7 @@ class SizeClasses:
         }
         rule = {
             "start": sizes,
-            "per_doubling": {"enum": list(self.per_doubling)},
+            "per_doubling": {"enum": [*self.per_doubling, *map(str, self.per_doubling)]},
             "max": {"anyOf": [number, _SIZE_SCHEMA, {"const": "page"}]},
         }
         return {

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import functools
-import hashlib
 import re
-import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
 from generator import paths
-from generator.errors import ToolError
 from proofs.clang import PROGRAM
 from tools.host import files, packages
+from tools.host.programs import output
 
 FLAGS = ("-std=c++20", "-O1", "-g1", "-fno-exceptions", "-fno-pie")
 # Calls proofs/sim/hooks.cc at each access. Zeroed padding keeps equal states equal byte for byte.
@@ -25,10 +23,7 @@ _INCLUDE = re.compile(rb'^#include "(.+)"', re.MULTILINE)
 
 
 def _run(*command: str | Path) -> str:
-    done = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
-    if done.returncode:
-        raise ToolError(f"{command[0]} failed:\n{done.stderr.replace(f'{paths.ROOT}/', '')}")
-    return done.stdout
+    return output(*command).decode(errors="replace")
 
 
 @functools.cache
@@ -55,16 +50,11 @@ def compiled(
     """The object of a source under proofs/. `plan` is the folder that holds plan.h."""
     folders = [paths.PROOFS, paths.RUNTIME, *([plan] if plan else [])]
     inputs = (_version(compiler), FLAGS, flags, _texts(paths.PROOFS / source, folders))
-    key = hashlib.sha256(repr(inputs).encode()).hexdigest()[:32]
-    result = files.cache_dir("models") / f"{key}.o"
-    with files.locked(result.with_suffix(".lock")):
-        if not result.exists():
-            includes = (f"-I{folder}" for folder in folders)
-            with files.replacing(result) as scratch:
-                _run(
-                    compiler, *FLAGS, *flags, *includes, "-c", paths.PROOFS / source, "-o", scratch
-                )
-    return result
+    command = [compiler, *FLAGS, *flags, *(f"-I{folder}" for folder in folders)]
+    return files.made_once(
+        files.cache_dir("models") / f"{files.digest(inputs)}.o",
+        lambda scratch: _run(*command, "-c", paths.PROOFS / source, "-o", scratch),
+    )
 
 
 def linked(program: Path, objects: Sequence[Path], *flags: str, compiler: str = PROGRAM) -> Path:

@@ -2,7 +2,6 @@
 
 import argparse
 import fnmatch
-import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from generator import paths
 from generator.config.reader import Source
 from generator.config.value_types import suggestion
 from generator.errors import UserError
-from tools.host import packages
+from tools.host.programs import cores
 from tools.options import Subparsers, add_build_options, add_command, variants
 
 
@@ -48,7 +47,7 @@ def register(subparsers: Subparsers) -> None:
     parser.add_argument(
         "--jobs",
         type=_positive,
-        default=len(os.sched_getaffinity(0)),
+        default=cores(),
         metavar="N",
         help="checks to run at once (default: one for each core)",
     )
@@ -99,8 +98,6 @@ def _try_bugs(options: argparse.Namespace) -> bool:
 
 
 def run(options: argparse.Namespace) -> int:
-    if not options.list:
-        packages.require_python()
     if options.seeded_bugs:
         return 0 if _try_bugs(options) else 1
     passed = [_prove(source, directory, options) for source, directory in variants(options)]

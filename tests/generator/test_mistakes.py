@@ -42,7 +42,7 @@ length = 3
         "p.toml:6: heap.guard_interval: unknown key here; "
         "did you mean guard_interval, under [hardening]?",
         "p.toml:8: hardening.canarys: unknown key; did you mean canaries?",
-        'p.toml:9: hardening.wipe_on_free: "no" is not a switch; use true or false, without quotes',
+        'p.toml:9: hardening.wipe_on_free: "no" is not a switch; use true or false',
         'p.toml:10: hardening.sized_free: "exactly" is not a choice here; did you mean "exact"?',
         "p.toml:11: cach: unknown section; did you mean [cache]?",
     ]
@@ -56,7 +56,8 @@ length = 3
         ("[heap]\nsize_classes = [16]\nsize_classes.max = 32", 3, "already given on line 2"),
         ("[heap]\narenas = true", 2, "true is not a whole number"),
         ("[heap]\narenas = 2.0", 2, "2.0 is not a whole number"),
-        ('[heap]\narenas = "2"', 2, "without quotes"),
+        ('[heap]\narenas = "1,000"', 2, "is not a whole number"),
+        ('[heap]\narenas = "257"', 2, "use 1 to 256"),
         ("[heap]\narenas = 257", 2, "use 1 to 256"),
         ("[heap]\narenas =", 2, "write key = value"),
         ('[heap]\nextends = "light"', 2, "above the first section"),

@@ -2,6 +2,7 @@
 
 import codecs
 import tomllib
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -126,6 +127,40 @@ def test_the_nearest_file_wins_and_paths_start_from_the_file_that_names_them(tmp
 def test_extending_a_preset_gives_that_preset(preset):
     assert reader.loads(f'extends = "{preset}"') == reader.load(preset)
     assert not notes(reader.load(preset))
+
+
+@pytest.mark.parametrize(
+    ("loose", "plain"),
+    [
+        ('extends = "LIGHT"', 'extends = "light"'),
+        ('extends = " Default "', ""),
+        ('heap.arenas = "8"', "heap.arenas = 8"),
+        ('cache.length = " 1_024 "', "cache.length = 1024"),
+        ('cache.length = "0"', "cache.length = 0"),
+        ('heap.size_classes.per_doubling = "2"', "heap.size_classes.per_doubling = 2"),
+        ('hardening.canaries = "False"', "hardening.canaries = false"),
+        ('hardening.kind_mismatch = "true"', "hardening.kind_mismatch = true"),
+    ],
+)
+def test_what_has_one_meaning_is_accepted(loose, plain):
+    assert to_toml(reader.loads(loose)) == to_toml(reader.loads(plain))
+
+
+def test_a_file_named_like_a_preset_in_capitals_is_still_that_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert reader.load("LIGHT") == reader.load("light")
+    (tmp_path / "LIGHT").write_text("heap.arenas = 9")
+    assert reader.load("LIGHT").heap.arenas == reader.loads('extends = "LIGHT"').heap.arenas == 9
+
+
+def test_a_config_from_the_first_release_opens_whole():
+    path = Path(__file__).with_name("config-0.1.0.toml")
+    stored, read = tomllib.loads(path.read_text()), tomllib.loads(to_toml(reader.load(path)))
+    assert len(stored["hardening"]) == 26
+    for name, value in stored.items():
+        assert (
+            value.items() <= read[name].items() if isinstance(value, dict) else value == read[name]
+        )
 
 
 def test_the_default_file_has_a_bare_name_too():

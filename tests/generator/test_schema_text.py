@@ -55,6 +55,10 @@ def test_the_schema_accepts_every_default():
     VALIDATOR.validate(every_default())
 
 
+def test_the_schema_accepts_a_number_in_quotes():
+    VALIDATOR.validate({"heap": {"arenas": "8", "size_classes": {"per_doubling": "2"}}})
+
+
 def test_the_manual_names_every_preset():
     for preset in reader.preset_names():
         assert f"`{preset}`" in MANUAL.read_text()

@@ -6,6 +6,8 @@ import socket
 import subprocess
 import time
 
+from tools.host import packages
+
 from .launcher import Failed, Job, Launcher, Library, Sample
 
 _HOST = "127.0.0.1"
@@ -63,7 +65,7 @@ def _ask(server: Job, *command: str) -> str:
 def run(launcher: Launcher, library: Library) -> Sample:
     """The time is the client's, and the memory the server's. Only the server is preloaded."""
     port, password = _free_port(), secrets.token_hex()
-    command = ["redis-server", "--bind", _HOST, "--port", port, "--requirepass", password]
+    command = [packages.redis_server(), "--bind", _HOST, "--port", port, "--requirepass", password]
     address = ("-h", _HOST, "-p", port, "-a", password)
     # Debian's redis links jemalloc.
     with launcher.start(library, [*command, *_NO_SNAPSHOTS], displace_linked_malloc=True) as server:

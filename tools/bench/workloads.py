@@ -71,7 +71,7 @@ PROGRAMS = (
     ),
     _program("git", ("git",), "history.sh", "sh", "{}"),
     _program("g++", ("g++",), "groups.cc", "g++", "-O2", "-S", "-o", "-", "{}"),
-    Workload("redis", redis.run, ("redis-server", "redis-tools")),
+    Workload("redis", redis.run, ("redis-tools",)),
 )
 PATTERNS = (
     Pattern("small", 4_000_000, 10_000),

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from generator import paths
-from generator.config.reader import DEFAULT, Source
+from generator.config.reader import Source
 from generator.config.schema import Config
 from generator.errors import ToolError
 from generator.plan.planner import Plan, make_plan
@@ -133,8 +133,7 @@ def _regenerate_command(source: Source, directory: Path) -> list[str]:
     """Runs in whatever environment Ninja has later, so it carries today's along."""
     settings = [f"{name}={os.environ.get(name, '')}" for name in toolchain.ENVIRONMENT]
     program = ["-m", paths.ROOT.name] if paths.INSTALLED else [str(paths.ROOT / "configure.py")]
-    config = str(source.files[0]) if source.files else DEFAULT
-    options = ["--config", config, "--build-dir", str(directory), "--quiet"]
+    options = ["--config", source.argument, "--build-dir", str(directory), "--quiet"]
     return ["env", *settings, sys.executable, *program, "configure", *options]
 
 
@@ -146,7 +145,8 @@ def _compile_commands(build: Build, all_units: list[Unit]) -> str:
             "file": str(unit.source),
             "output": unit.object,
             "arguments": [
-                *(*tools.cxx, *build.flags, *unit.flags, *tools.cxxflags),
+                *(*tools.cxx, *build.flags, *tools.cxxflags),
+                *(*toolchain.last_flags(tools), *unit.flags),
                 *("-c", str(unit.source), "-o", unit.object),
             ],
         }
@@ -185,7 +185,14 @@ def configure(
         build=result,
         units=[_moved(unit, runtime) for unit in all_units],
         cxxflags=result.flags_with(runtime, Path("generated"), Path("include")),
-        ldflags=(*toolchain.link_flags(plan.config), soname, *shared_flags, *tools.ldflags),
+        last_flags=toolchain.last_flags(tools),
+        ldflags=(
+            *toolchain.link_flags(plan.config),
+            soname,
+            *shared_flags,
+            *tools.ldflags,
+            "-fno-lto",
+        ),
         regenerate=source and _regenerate_command(source, result.directory),
         inputs=inputs,
     )

@@ -74,11 +74,13 @@ def entries(build: Build, layout: Layout) -> list[Entry]:
     ]
 
 
-def place(entry: Entry, destdir: Path) -> Path:
+def place(entry: Entry, destdir: Path, date: int | None) -> Path:
     """Replaces the file in one step, so programs that are running on the old library go on."""
     path = destdir / entry.path.relative_to("/")
     if entry.link_to:
         files.link(path, entry.link_to)
     else:
         files.write(path, entry.content, entry.mode)
+    if date is not None:
+        os.utime(path, (date, date), follow_symlinks=False)
     return path

@@ -1,9 +1,11 @@
 """Which compiler builds a config, and with what flags."""
 
 import os
+import re
 import shlex
 import shutil
 import subprocess
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -13,7 +15,7 @@ from generator.config.value_types import host_arch, host_page_size
 from generator.errors import ToolError, UserError
 from tools.host import packages
 
-ENVIRONMENT = ("CXX", "CXXFLAGS", "LDFLAGS", "AR", "CI")
+ENVIRONMENT = ("CC", "CXX", "CPPFLAGS", "CXXFLAGS", "LDFLAGS", "AR", "CI", packages.OFFLINE)
 WARNINGS = ("-Wall", "-Wextra", "-Wshadow")
 _BRANCH_PROTECTION = {"x86_64": "-fcf-protection=full", "aarch64": "-mbranch-protection=standard"}
 
@@ -27,8 +29,8 @@ class Toolchain:
     is_clang: bool
     version: str
     warnings: tuple[str, ...]  # with -Werror in CI
-    cxxflags: tuple[str, ...]  # the user's; they come last, so they win
-    ldflags: tuple[str, ...]  # likewise
+    cxxflags: tuple[str, ...]  # the user's CPPFLAGS and CXXFLAGS; they win over all but last_flags
+    ldflags: tuple[str, ...]
 
 
 def runs_here(config: Config) -> bool:
@@ -57,9 +59,14 @@ def _ask(cxx: tuple[str, ...], option: str) -> str:
     return done.stdout.splitlines()[0]
 
 
-def _in_own_ci(environment: Mapping[str, str]) -> bool:
-    """A new compiler's warning must not stop a product's CI, which runs the installed package."""
-    return environment.get("CI", "").lower() not in ("", "0", "false") and not paths.INSTALLED
+def _beside(cc: tuple[str, ...]) -> tuple[str, ...]:
+    """The C++ driver that goes with a C one, as `ccache g++-13` with `ccache gcc-13`, if any."""
+    siblings = {"gcc": "g++", "clang": "clang++", "cc": "c++"}
+    for place, word in enumerate(cc):
+        if match := re.fullmatch(r"(|[^-].*[/-]|/)(gcc|clang|cc)(-?[\d.]*)", word):
+            cxx = f"{match[1]}{siblings[match[2]]}{match[3]}"
+            return (*cc[:place], cxx, *cc[place + 1 :]) if shutil.which(cxx) else ()
+    return ()
 
 
 def find(config: Config, environment: Mapping[str, str] = os.environ) -> Toolchain:
@@ -70,7 +77,9 @@ def find(config: Config, environment: Mapping[str, str] = os.environ) -> Toolcha
     cross = f"{arch}-linux-gnu-" if arch != host_arch() else ""
     gcc_package = f"g++-{arch.replace('_', '-')}-linux-gnu" if cross else "g++"
 
-    cxx = _words(environment, "CXX")
+    cc = _words(environment, "CC")
+    musl_cc = cc if config.target.libc == "musl" and "musl" in " ".join(cc) else ()
+    cxx = _words(environment, "CXX") or _beside(cc)
     if cxx and not _ask(cxx, "-dumpmachine").startswith(arch):
         # CXX names the host's compiler. Clang can be aimed elsewhere; GCC has a sibling.
         packages.require(gcc_package)
@@ -78,14 +87,21 @@ def find(config: Config, environment: Mapping[str, str] = os.environ) -> Toolcha
     if not cxx:
         packages.require(gcc_package)
         cxx = (f"{cross}g++",)
+        if cc and not musl_cc and not _beside(cc):
+            print(
+                f"note: no C++ compiler goes with CC, so {cxx[0]} is used; set CXX", file=sys.stderr
+            )
     version = _ask(cxx, "--version")
 
     linker = cxx
     if config.target.libc == "musl" and "musl" not in _ask(cxx, "-dumpmachine"):
-        if cross:
+        if cross and not musl_cc:
             raise ToolError(f"musl-gcc cannot link for {arch}; set CXX to {arch}-linux-musl-g++")
-        packages.require("musl-tools")
-        linker = ("musl-gcc",)
+        if not musl_cc:
+            packages.require("musl-tools")
+        linker = musl_cc or ("musl-gcc",)
+    # A new compiler's warning must not stop a product's CI, which runs the installed package.
+    in_own_ci = packages.is_on("CI", environment) and not paths.INSTALLED
 
     return Toolchain(
         arch=arch,
@@ -94,8 +110,8 @@ def find(config: Config, environment: Mapping[str, str] = os.environ) -> Toolcha
         linker=linker,
         is_clang="clang" in version,
         version=version,
-        warnings=(*WARNINGS, *(["-Werror"] if _in_own_ci(environment) else [])),
-        cxxflags=_words(environment, "CXXFLAGS"),
+        warnings=(*WARNINGS, *(["-Werror"] if in_own_ci else [])),
+        cxxflags=(*_words(environment, "CPPFLAGS"), *_words(environment, "CXXFLAGS")),
         ldflags=_words(environment, "LDFLAGS"),
     )
 
@@ -107,7 +123,8 @@ def library_flags(config: Config, tools: Toolchain) -> tuple[str, ...]:
     flags += ["-fstack-protector-strong", _BRANCH_PROTECTION[tools.arch], "-U_FORTIFY_SOURCE"]
     if not (tools.is_clang and tools.arch == "aarch64"):  # only recent Clangs have it there
         flags.append("-fstack-clash-protection")
-    if config.target.libc == "glibc":  # musl has no checked string functions
+    # musl has no checked string functions, and a second level would be a redefinition.
+    if config.target.libc == "glibc" and "_FORTIFY_SOURCE" not in " ".join(tools.cxxflags):
         flags.append("-D_FORTIFY_SOURCE=2")
     if tools.arch == "aarch64":  # libgcc's outlined atomics call into glibc, and may lack BTI
         flags.append("-mno-outline-atomics")
@@ -118,6 +135,17 @@ def library_flags(config: Config, tools: Toolchain) -> tuple[str, ...]:
     if tools.is_clang:
         flags += ["-fsized-deallocation", "-Wthread-safety"]
     return (*flags, *tools.warnings)
+
+
+def last_flags(tools: Toolchain) -> tuple[str, ...]:
+    """What follows the user's flags, since distributions set the opposite for every package."""
+    # With exceptions or its assertions, the library would need libstdc++, which allocates.
+    flags = ["-fPIC", "-fno-exceptions", "-Wp,-U_GLIBCXX_ASSERTIONS"]
+    # LTO objects record their folder, and only the compiler that made them can link them.
+    flags.append("-fno-lto")
+    if tools.linker != tools.cxx:  # glibc's headers would call functions that musl lacks
+        flags.append("-Wp,-U_FORTIFY_SOURCE")
+    return tuple(flags)
 
 
 def link_flags(config: Config) -> tuple[str, ...]:

@@ -1,7 +1,6 @@
 """`test`: run the project's tests, with pytest, on every core."""
 
 import argparse
-import os
 import subprocess
 import sys
 from pathlib import Path
@@ -12,13 +11,14 @@ from generator.config import reader
 from generator.config.value_types import host_arch
 from generator.errors import UserError
 from tools.host import packages
-from tools.options import Subparsers, add_command
+from tools.host.programs import cores
+from tools.options import Subparsers, add_build_dir, add_command
 
 # Each test asks for what it needs. Asking first for a whole run makes that one call to apt, or one
 # line for a user to run.
 _PACKAGES = """
     binutils clang-19 cmake g++ git googletest libgtest-dev libtoml11-dev lua5.4 musl-tools
-    pkg-config qemu-user redis-server redis-tools sqlite3 strace valgrind
+    pkg-config qemu-user redis-tools sqlite3 strace valgrind
 """
 
 
@@ -43,9 +43,7 @@ def register(subparsers: Subparsers) -> None:
         metavar="FILE",
         help="test only this config file or preset; can be repeated",
     )
-    parser.add_argument(
-        "--build-dir", type=Path, default=Path("build"), metavar="DIR", help="(default: build)"
-    )
+    add_build_dir(parser)
     parser.add_argument("pytest", nargs="*", metavar="-- ARGUMENT", help="passed on to pytest")
 
 
@@ -65,7 +63,7 @@ def run(options: argparse.Namespace) -> int:
     configs = []
     for name in options.config:
         source = reader.read(name)  # so that mistakes are reported once, not by each test
-        configs.append(name if name in reader.preset_names() else str(source.files[0]))
+        configs.append(name if name in reader.preset_names() else source.argument)
     if not configs and not options.pytest:
         cross = ["g++-aarch64-linux-gnu"] if host_arch() != "aarch64" else []
         packages.require(*_PACKAGES.split(), *cross)
@@ -73,9 +71,8 @@ def run(options: argparse.Namespace) -> int:
     folder = options.build_dir.absolute()
     report = folder / "tests.xml"
     report.unlink(missing_ok=True)
-    workers = len(os.sched_getaffinity(0))
     command = [
-        *(sys.executable, "-m", "pytest", f"--numprocesses={workers}", "--dist=loadfile"),
+        *(sys.executable, "-m", "pytest", f"--numprocesses={cores()}", "--dist=loadfile"),
         *(f"--junitxml={report}", f"--presets-dir={folder / 'presets'}"),
         *(f"--variant={name}" for name in configs),
         *(["--full"] if options.full else []),

@@ -1,13 +1,14 @@
 """A newer QEMU from the distribution's backports, unpacked in the cache and not installed."""
 
-import hashlib
 import re
-import subprocess
+import shutil
 import sys
 import tempfile
 from pathlib import Path
 
-from tools.host import files
+from generator.errors import ToolError
+from tools.host import files, packages
+from tools.host.programs import output
 
 _PACKAGE = "qemu-system-arm"
 _PROGRAM = "usr/bin/qemu-system-aarch64"
@@ -31,29 +32,29 @@ def _unpack(listed: str, scratch: Path) -> Path:
     apt = ["apt-get", "-o", "Dir::Etc::SourceParts=-", "-o", f"Dir::Cache={scratch}"]
     apt += ["-o", f"Dir::Etc::SourceList={scratch}/backports.list"]
     apt += ["-o", f"Dir::State::Lists={scratch}/lists", "-o", "Dir::State::Status=/dev/null"]
-    for command in ([*apt, "update"], [*apt, "download", _PACKAGE]):
-        subprocess.run(command, cwd=scratch, check=True, capture_output=True)
+    output(*apt, "update")
+    output(*apt, "download", _PACKAGE, cwd=scratch)
     for archive in scratch.glob("*.deb"):
-        subprocess.run(["dpkg-deb", "-x", archive, scratch], check=True, capture_output=True)
+        output("dpkg-deb", "-x", archive, scratch)
     # It borrows the shared libraries of the installed QEMU, which may not be enough.
-    subprocess.run([scratch / _PROGRAM, "--version"], check=True, capture_output=True)
+    output(scratch / _PROGRAM, "--version")
     return scratch / _PROGRAM
 
 
 def qemu_system() -> Path | None:
     """None where there is no such backport, or it cannot be had now."""
+
+    def make(program: Path) -> None:
+        if packages.offline():
+            raise ToolError("--offline forbids the download")
+        print(f"unpacking the backport of {_PACKAGE} in {program.parent}", file=sys.stderr)
+        with tempfile.TemporaryDirectory(prefix="temper-qemu-") as scratch:
+            shutil.copy(_unpack(listed, Path(scratch)), program)
+
     try:
-        targets = subprocess.run(["apt-get", "indextargets"], capture_output=True, text=True)
-        if not (listed := sources(targets.stdout)):
+        if not (listed := sources(output("apt-get", "indextargets").decode())):
             return None
-        digest = hashlib.sha256(listed.encode()).hexdigest()[:12]
-        program = files.cache_dir("qemu") / f"qemu-system-aarch64-{digest}"
-        with files.locked(program.with_suffix(".lock")):
-            if not program.exists():
-                print(f"unpacking the backport of {_PACKAGE} as {program}", file=sys.stderr)
-                with tempfile.TemporaryDirectory(prefix="temper-qemu-") as scratch:
-                    files.write(program, _unpack(listed, Path(scratch)).read_bytes(), 0o755)
-        return program
-    except (OSError, subprocess.CalledProcessError) as error:
+        return files.made_once(files.cache_dir("qemu") / f"aarch64-{files.digest(listed)}", make)
+    except (OSError, ToolError) as error:
         print(f"note: no backport of {_PACKAGE} could be had: {error}", file=sys.stderr)
         return None

@@ -1,8 +1,8 @@
 """Builds a minimal ARM64 kernel from the distribution's source package, once per machine."""
 
 import hashlib
-import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -12,6 +12,7 @@ from pathlib import Path
 from generator.config.value_types import format_size, host_arch
 from generator.errors import ToolError, UserError
 from tools.host import files, packages
+from tools.host.programs import cores
 
 SOURCES = Path("/usr/src")
 # A third of the archive's bytes, which no ARM64 configuration reads.
@@ -62,13 +63,13 @@ def image(kernel: Kernel) -> Path:
     """The kernel's image, built unless the cache has it. Several processes may ask at once."""
     digest = hashlib.sha256("\n".join(kernel.options).encode()).hexdigest()[:12]
     path = files.cache_dir("kernels") / f"Image-{kernel.name}-{digest}"
-    with files.locked(path.with_suffix(".lock")):
-        if not path.exists():
-            # Not in the cache folder: the kernel's Makefile refuses a path with a space.
-            with tempfile.TemporaryDirectory(prefix="temper-kernel-") as tree:
-                built = _compile(kernel, Path(tree), path.with_suffix(".log"))
-                files.write(path, built.read_bytes())
-    return path
+
+    def make(scratch: Path) -> None:
+        # Not in the cache folder: the kernel's Makefile refuses a path with a space.
+        with tempfile.TemporaryDirectory(prefix="temper-kernel-") as tree:
+            shutil.copy(_compile(kernel, Path(tree), path.with_suffix(".log")), scratch)
+
+    return files.made_once(path, make)
 
 
 def _compile(kernel: Kernel, tree: Path, log: Path) -> Path:
@@ -89,8 +90,7 @@ def _compile(kernel: Kernel, tree: Path, log: Path) -> Path:
     step("configuring", *make, "KCONFIG_ALLCONFIG=wanted.config", "allnoconfig")
     if dropped := _dropped_options(kernel, tree):
         raise ToolError(f"{archive} cannot be configured with {', '.join(dropped)}")
-    jobs = len(os.sched_getaffinity(0))
-    step(f"compiling, once; this takes minutes (log: {log})", *make, f"-j{jobs}", "Image")
+    step(f"compiling, once; this takes minutes (log: {log})", *make, f"-j{cores()}", "Image")
     return tree / "arch/arm64/boot/Image"
 
 

@@ -1,7 +1,6 @@
 """Boots an emulated ARM64 machine, with no network, to run one command."""
 
 import functools
-import hashlib
 import io
 import os
 import subprocess
@@ -10,8 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from generator.errors import ToolError
-from tools.host import files, packages
+from tools.host import files, packages, programs
 
 from . import backport, console, kernel
 from .kernel import Kernel
@@ -46,28 +44,17 @@ class Job:
     shares: Sequence[Share]  # mounted in this order
 
 
-def _output(*command: str | Path, cwd: Path | None = None, stdin: bytes = b"") -> bytes:
-    done = subprocess.run(command, cwd=cwd, input=stdin, capture_output=True)
-    if done.returncode:
-        raise ToolError(f"{done.stderr.decode(errors='replace')}{command[0]} failed")
-    return done.stdout
-
-
 def system_libraries() -> Path:
     """The folder with the ARM64 loader, C library and C++ library."""
-    libc = _output(f"{kernel.require_compiler()}g++", "-print-file-name=libc.so.6")
+    libc = programs.output(f"{kernel.require_compiler()}g++", "-print-file-name=libc.so.6")
     return Path(os.fsdecode(libc.strip())).resolve().parent
 
 
 def _init_program() -> Path:
     source = Path(__file__).with_name("init.cc")
-    digest = hashlib.sha256(source.read_bytes()).hexdigest()[:12]
-    program = files.cache_dir("kernels") / f"init-{digest}"
-    if not program.exists():
-        compiler = f"{kernel.require_compiler()}g++"
-        with files.replacing(program) as scratch:
-            _output(compiler, "-std=c++20", "-Os", "-static", "-s", source, "-o", scratch)
-    return program
+    command = (f"{kernel.require_compiler()}g++", "-std=c++20", "-Os", "-static", "-s", source)
+    program = files.cache_dir("kernels") / f"init-{files.digest(source.read_bytes())}"
+    return files.made_once(program, lambda scratch: programs.output(*command, "-o", scratch))
 
 
 def _strings(strings: Iterable[str | Path]) -> bytes:
@@ -91,7 +78,9 @@ def _first_files(job: Job, scratch: Path) -> Path:
         files.write(scratch / name, data, 0o755)
     names = _strings([".job", *contents])
     archive = scratch / "root.cpio"
-    archive.write_bytes(_output("cpio", "-0oH", "newc", "-R", "0:0", cwd=scratch, stdin=names))
+    archive.write_bytes(
+        programs.output("cpio", "-0oH", "newc", "-R", "0:0", cwd=scratch, input=names)
+    )
     return archive
 
 

@@ -1,8 +1,9 @@
 """Writing files so that an interruption or a second process never sees half of one."""
 
 import fcntl
+import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -69,3 +70,17 @@ def cache_dir(*parts: str) -> Path:
     folder = cache_root().joinpath(*parts)
     folder.mkdir(parents=True, exist_ok=True)
     return folder
+
+
+def digest(*inputs: object) -> str:
+    """A short name for what is made from these."""
+    return hashlib.sha256(ascii(inputs).encode()).hexdigest()[:32]
+
+
+def made_once(path: Path, make: Callable[[Path], object]) -> Path:
+    """Has `make` write a scratch file, unless `path` exists. Several processes may ask at once."""
+    with locked(path.with_suffix(".lock")):
+        if not path.exists():
+            with replacing(path) as scratch:
+                make(scratch)
+    return path

@@ -1,4 +1,4 @@
-"""Installs what a command needs, when it first needs it.
+"""Installs what a command needs, when it first needs it and if it may.
 
 Python packages go into a private environment in the cache folder; system packages come from apt.
 Nothing here touches the network unless something is missing. Only the standard library is used.
@@ -18,7 +18,7 @@ import sys
 import sysconfig
 import tomllib
 import venv
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from generator import paths
@@ -26,14 +26,21 @@ from generator.errors import ToolError
 
 from . import files
 
+# The options --offline and --install-packages set these, so that child processes obey them too.
+OFFLINE, INSTALL_PACKAGES = "TEMPER_OFFLINE", "TEMPER_INSTALL_PACKAGES"
+
 # How to tell that a Debian package's content is here, however it was installed: a program or a
 # file. dpkg is asked about packages that are not listed.
 EVIDENCE = {
+    "bc": "bc",
     "binutils": "ar",
+    "bison": "bison",
     "clang-19": "clang++-19",
     "clang-format-19": "clang-format-19",
     "clang-tidy-19": "clang-tidy-19",
     "cmake": "cmake",
+    "cpio": "cpio",
+    "flex": "flex",
     "g++": "g++",
     "g++-aarch64-linux-gnu": "aarch64-linux-gnu-g++",
     "g++-x86-64-linux-gnu": "x86_64-linux-gnu-g++",
@@ -45,13 +52,29 @@ EVIDENCE = {
     "make": "make",
     "musl-tools": "musl-gcc",
     "pkg-config": "pkg-config",
+    "qemu-system-arm": "qemu-system-aarch64",
     "qemu-user": "qemu-aarch64",
-    "redis-server": "redis-server",
     "redis-tools": "redis-benchmark",
     "sqlite3": "sqlite3",
     "strace": "strace",
     "valgrind": "valgrind",
+    "xz-utils": "xz",
 }
+# Debian's names for Python packages, where they are not python3-NAME. "" is for one it lacks.
+_DEBIAN_NAMES = {"ninja": "ninja-build", "z3-solver": "python3-z3", "bitwuzla": "", "ruff": ""}
+
+
+def is_on(variable: str, environment: Mapping[str, str] = os.environ) -> bool:
+    return environment.get(variable, "").strip().lower() not in ("", "0", "false", "no", "off")
+
+
+def offline() -> bool:
+    return is_on(OFFLINE)
+
+
+def _forbidden(needs: Iterable[tuple[str, str]]) -> ToolError:
+    lines = (f"\n  {what}, from {origin}" for what, origin in needs)
+    return ToolError(f"--offline ({OFFLINE}) forbids installing what is missing:{''.join(lines)}")
 
 
 def _has_package(package: str) -> bool:
@@ -88,6 +111,14 @@ def _missing(packages: Iterable[str]) -> list[str]:
     return [package for package in dict.fromkeys(packages) if not _has_package(package)]
 
 
+def _path_that_starts_no_service() -> str:
+    """Packages start services through these two. Unlike a policy-rc.d, this binds one run alone."""
+    folder = files.cache_dir("no-services")
+    for name in ("invoke-rc.d", "deb-systemd-invoke"):
+        files.link(folder / name, "/bin/true")
+    return f"{folder}:/usr/sbin:/usr/bin:/sbin:/bin"
+
+
 def require(*packages: str) -> None:
     """Makes sure of Debian packages: installs them as root, and otherwise says what to run."""
     lock = files.cache_root() / "apt.lock"
@@ -97,22 +128,38 @@ def require(*packages: str) -> None:
             with files.locked(lock):
                 pass
         return
+    if offline():
+        raise _forbidden((EVIDENCE.get(name, name), f"Debian's {name}") for name in missing)
     if not shutil.which("apt-get"):
         raise ToolError(f"install this system's equivalent of Debian's {' '.join(missing)}")
     if not _has_pip() and not all(map(_satisfied, _requirements())):
         missing = _missing([*missing, "python3-venv"])  # it would be asked for next
-    if os.geteuid() != 0:
-        line = f"sudo apt-get update && sudo apt-get install -y {' '.join(missing)}"
-        raise ToolError(f"system packages are missing; run:\n  {line}")
+    root = os.geteuid() == 0
+    if not root or (paths.INSTALLED and not is_on(INSTALL_PACKAGES)):
+        apt_get = "apt-get" if root else "sudo apt-get"
+        line = f"{apt_get} update && {apt_get} install -y {' '.join(missing)}"
+        ways = "add --install-packages, or run" if root else "run"
+        raise ToolError(f"system packages are missing; {ways}:\n  {line}")
     with files.locked(lock):
         if missing := _missing(missing):
             print(f"installing {' '.join(missing)}", file=sys.stderr)
             apt = ["apt-get", "-qy", "-o", "DPkg::Lock::Timeout=600"]
             # One broken source fails the update, yet the packages may well come from another.
             subprocess.run([*apt, "update"], capture_output=True, stdin=subprocess.DEVNULL)
-            install = [*apt, "install", "--no-install-recommends", *missing]
+            install = [*apt, "-o", f"DPkg::Path={_path_that_starts_no_service()}"]
+            install += ["install", "--no-install-recommends", *missing]
             _run(install, DEBIAN_FRONTEND="noninteractive")
     importlib.invalidate_caches()
+
+
+def redis_server() -> str:
+    """Debian's package of that name adds a service, and a link to this program of redis-tools."""
+    require("redis-tools")
+    if found := shutil.which("redis-server"):
+        return found
+    link = files.cache_dir("redis") / "redis-server"
+    files.link(link, shutil.which("redis-check-rdb") or "/usr/bin/redis-check-rdb")
+    return str(link)
 
 
 def _in_environment() -> bool:
@@ -124,8 +171,8 @@ def _environment() -> Path:
     if _in_environment():
         return Path(sys.prefix)
     identity = hashlib.sha256(os.fsencode(sys.prefix + sys.version)).hexdigest()[:12]
-    folder = files.cache_dir("python") / identity
-    if not (folder / "temper-ready").exists():
+    folder = files.cache_root() / "python" / identity
+    if not (folder / "temper-ready").exists() and not offline():
         with files.locked(folder.with_suffix(".lock")):
             if not (folder / "temper-ready").exists():
                 # Without pip, venv works even where python3-venv is not installed.
@@ -142,8 +189,8 @@ def _site_packages(environment: Path) -> Path:
 
 
 def enter_environment() -> None:
-    """Starts this program again inside the private environment, unless it is there already."""
-    if not _in_environment():
+    """Starts this program again inside the private environment, if there is one to enter."""
+    if not _in_environment() and (_environment() / "temper-ready").exists():
         python = str(_environment() / "bin" / "python")
         os.execv(python, [python, *sys.orig_argv[1:]])
 
@@ -152,8 +199,17 @@ def _version(text: str) -> tuple[int, ...]:
     return tuple(int(number) for number in re.findall(r"\d+", text)[:4])
 
 
+def _name(requirement: str) -> str:
+    return re.split(r"[^\w.-]", requirement)[0]
+
+
+def _origin(requirement: str) -> str:
+    debian = _DEBIAN_NAMES.get(_name(requirement), f"python3-{_name(requirement)}")
+    return f"PyPI or Debian's {debian}" if debian else "PyPI"
+
+
 def _satisfied(requirement: str) -> bool:
-    name = re.split(r"[^\w.-]", requirement)[0]
+    name = _name(requirement)
     if name == "ninja" and shutil.which("ninja"):
         return True
     try:
@@ -194,6 +250,10 @@ def require_python(*extras: str) -> None:
     # The mark outlives an interrupted pip, whose half-installed packages would look present.
     unfinished = environment / "unfinished"
     if all(map(_satisfied, wanted)) and not unfinished.exists():
+        return
+    if offline():
+        if missing := [r for r in wanted if not _satisfied(r)]:
+            raise _forbidden((requirement, _origin(requirement)) for requirement in missing)
         return
     with files.locked(environment.with_suffix(".lock")):
         importlib.invalidate_caches()

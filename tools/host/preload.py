@@ -1,6 +1,5 @@
 """Putting a built library under a program that was not linked against it."""
 
-import hashlib
 import os
 import re
 import shutil
@@ -21,7 +20,7 @@ def environment(library: Path, base: Mapping[str, str] = os.environ) -> dict[str
     if _SPECIAL.search(str(path)):
         # A link to the folder, where that will do, lets the library find the files beside it.
         target = path if _SPECIAL.search(path.name) else path.parent
-        alias = files.cache_dir("preload") / hashlib.sha256(os.fsencode(target)).hexdigest()[:16]
+        alias = files.cache_dir("preload") / files.digest(target)
         if _SPECIAL.search(str(alias)):
             raise UserError(f"LD_PRELOAD cannot name {path}; use a path with no space, : or $")
         files.link(alias, str(target))

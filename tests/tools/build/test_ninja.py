@@ -150,7 +150,7 @@ def test_a_config_dated_in_the_future_regenerates_once(copy):
 
 def test_ninja_keeps_the_flags_that_the_folder_was_configured_with(copy):
     append(copy.config, "heap.arenas = 3\n")
-    copy.regenerate(env=os.environ | {"CXXFLAGS": "-DLATER"})
+    copy.regenerate(env=os.environ | {"CPPFLAGS": "-DLATER", "CXXFLAGS": "-DLATER"})
     assert "-DLATER" not in (copy.out / "build.ninja").read_text()
 
 

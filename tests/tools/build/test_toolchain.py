@@ -1,6 +1,7 @@
-"""CXX, CXXFLAGS and LDFLAGS reach the library, and bad ones are explained."""
+"""CC, CXX, CPPFLAGS, CXXFLAGS and LDFLAGS reach the library, and bad ones are explained."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -8,6 +9,8 @@ import sys
 import pytest
 
 from generator import paths
+from generator.config import reader
+from tools.build import toolchain
 from tools.host import packages, preload
 
 TINY = "heap.size_classes = [16, 272, 1024]"  # every other 272-byte slot is aligned to 16 only
@@ -27,8 +30,10 @@ def build(cli, tmp_path):
 def test_clang_builds_it_with_the_users_flags(build, tmp_path):
     packages.require("clang-19", "binutils")
     done = build(
-        CXX="clang++-19",
-        CXXFLAGS="-O1 -frecord-command-line '-DNOTE=$two words'",
+        CC="clang-19",
+        CXX="",
+        CPPFLAGS="'-DNOTE=$two words'",
+        CXXFLAGS="-O1 -frecord-command-line",
         LDFLAGS="-Wl,-rpath,'$ORIGIN/two words'",
     )
     assert done.returncode == 0, done.stderr
@@ -46,6 +51,73 @@ def test_clang_builds_it_with_the_users_flags(build, tmp_path):
     assert str(library) in output
 
 
+@pytest.mark.parametrize(
+    ("variables", "cxx"),
+    [
+        ({"CC": "gcc"}, "g++"),
+        ({"CC": "env clang-19 -w"}, "env clang++-19 -w"),
+        ({"CC": "clang-19", "CXX": "g++"}, "g++"),
+        ({"CC": "tcc"}, "g++"),
+    ],
+)
+def test_cc_chooses_the_compiler_unless_cxx_does(variables, cxx, capsys):
+    packages.require("clang-19")
+    assert " ".join(toolchain.find(reader.load("default"), variables).cxx) == cxx
+    assert ("set CXX" in capsys.readouterr().err) == (variables["CC"] == "tcc")
+
+
+def test_cc_links_for_musl():
+    config = reader.loads('target.libc = "musl"')
+    assert toolchain.find(config, {"CC": "/opt/musl-gcc"}).linker == ("/opt/musl-gcc",)
+
+
+# dpkg-buildflags with optimize=+lto, and what Fedora and Arch add to that.
+DISTRIBUTION = {
+    "CPPFLAGS": "-Wdate-time -Wp,-U_FORTIFY_SOURCE,-D_FORTIFY_SOURCE=3 -Wp,-D_GLIBCXX_ASSERTIONS",
+    "CXXFLAGS": "-g -O2 -ffile-prefix-map={root}=. -flto=auto -ffat-lto-objects -fexceptions -fPIE "
+    "-fstack-protector-strong -Wformat -Werror=format-security",
+    "LDFLAGS": "-flto=auto -ffat-lto-objects -Wl,-z,relro -Wl,-z,now",
+    "SOURCE_DATE_EPOCH": "1000000000",
+    "DESTDIR": "{root}/stage",
+}
+
+
+def packaged(root, config, compiler):
+    """Installs from a copy of the sources, as a distribution does: with no network and no home."""
+    packages.require("g++", "clang-19", "musl-tools")
+    for name in ("config", "generator", "proofs", "runtime", "templates", "tools"):
+        shutil.copytree(paths.ROOT / name, root / name)
+    for name in ("build.ninja.in", "configure.py", "pyproject.toml"):
+        shutil.copy(paths.ROOT / name, root)
+    (root / "p.toml").write_text(config)
+    variables = {name: value.format(root=root) for name, value in DISTRIBUTION.items()}
+    variables |= {"CXX": compiler, "HOME": "/dev/null", "PATH": os.environ["PATH"]}
+    command = [sys.executable, "configure.py", "install", "--offline", "--config", "p.toml"]
+    subprocess.run([*command, "--prefix", "/usr"], cwd=root, env=variables, check=True)
+    staged = [file for file in (root / "stage").rglob("*") if not file.is_dir()]
+    assert {file.lstat().st_mtime for file in staged} == {1000000000}
+    return {file.name: file.read_bytes() for file in staged}
+
+
+@pytest.mark.parametrize("compiler", ["g++", pytest.param("clang++-19", marks=pytest.mark.full)])
+def test_a_distributions_build_is_the_same_from_two_folders(tmp_path, compiler):
+    one, two = (packaged(tmp_path / folder, TINY, compiler) for folder in ("one", "deeper/two"))
+    assert [name for name in one if one[name] != two[name] or bytes(tmp_path) in one[name]] == []
+    assert b".debug_info" in one["libtemper.so"]
+    library = tmp_path / "one/stage/usr/lib/libtemper.so"
+    maps = subprocess.check_output(["cat", "/proc/self/maps"], env=preload.environment(library))
+    assert bytes(library) in maps
+    assert b"libstdc++" not in maps
+
+
+@pytest.mark.full
+def test_a_distributions_flags_build_for_musl_too(tmp_path):
+    packaged(tmp_path, f'{TINY}\ntarget.libc = "musl"', "g++")
+    assert b"[libc.so]" in subprocess.check_output(
+        ["readelf", "-d", tmp_path / "build/libtemper.so"]
+    )
+
+
 @pytest.mark.full
 @pytest.mark.parametrize("compiler", ["g++", "clang++-19"])
 def test_debug_information_is_the_same_in_any_folder(build, tmp_path, compiler):
@@ -58,6 +130,13 @@ def test_debug_information_is_the_same_in_any_folder(build, tmp_path, compiler):
         assert b".debug_info" in one
         assert bytes(paths.ROOT) not in one
         assert one == two
+
+
+def test_a_bad_source_date_stops_the_installation(cli, tmp_path):
+    variables = os.environ | {"SOURCE_DATE_EPOCH": "today"}
+    done = cli("install", "--config", "default", "--prefix", "p", cwd=tmp_path, env=variables)
+    assert (done.returncode, done.stderr[:27]) == (2, "SOURCE_DATE_EPOCH: 'today' ")
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize(
