@@ -1,9 +1,9 @@
 """`check`: build temper-check for the target, and have it probe a library."""
 
 import argparse
+import dataclasses
 import hashlib
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -11,11 +11,15 @@ import tempfile
 from pathlib import Path
 
 from generator.config import reader
-from generator.config.schema import to_toml
+from generator.config.schema import Config, to_toml
+from generator.config.value_types import host_arch
 from generator.errors import UserError
 from tools.build import toolchain
-from tools.host import files
+from tools.host import files, packages
 from tools.options import Subparsers, add_build_options, add_command, variants
+
+# The config with every key spelt out, so that the checker takes whatever `build` takes.
+RESOLVED = "temper-check.toml"
 
 
 def register(subparsers: Subparsers) -> None:
@@ -40,40 +44,35 @@ def register(subparsers: Subparsers) -> None:
     )
 
 
-def _config_argument(source: reader.Source) -> str:
-    """The checker reads the user's own file, never the generator's account of it."""
-    if not all(map(Path.is_file, source.files)):
-        raise UserError("the checker reads the config for itself; give a file, not a pipe")
-    return str(source.files[0]) if source.files else reader.DEFAULT
+def _execute(config: Config, command: list[str], library: Path, folder: Path) -> int:
+    """Runs the checker here, or else on an emulated machine that can load the library."""
+    if toolchain.loads_here(config):
+        return subprocess.run(command, stdin=subprocess.DEVNULL).returncode
+    if config.target.arch == "x86_64" and host_arch() != "x86_64":
+        packages.require("qemu-user")
+        emulator = ["qemu-x86_64", "-L", "/usr/x86_64-linux-gnu"]
+        return subprocess.run([*emulator, *command], stdin=subprocess.DEVNULL).returncode
+
+    from tools.emulate import console, kernel, launch, machine
+
+    # A library works on any kernel whose pages are no larger than its own.
+    page = max(k.page_size for k in kernel.KERNELS if k.page_size <= config.target.page_size)
+    booted = dataclasses.replace(config, target=dataclasses.replace(config.target, page_size=page))
+    job = launch.make_job(command, {}, folder, None, also_readable=[library.resolve().parent])
+    streams = console.Streams(None, sys.stdout.buffer, sys.stderr.buffer)
+    return machine.run(launch.machine_for(booted), job, streams)
 
 
-def _emulate(source: reader.Source, command: list[str], library: Path, folder: Path) -> int:
-    from tools.emulate import console, launch, machine
-
-    if not launch.needs_machine(source.config):
-        raise UserError(
-            f"this machine cannot run {source.config.target.arch} programs; "
-            "add --build-only, and run temper-check on the device"
-        )
-    needed = [path.resolve().parent for path in (library, *source.files)]
-    job = launch.make_job(command, {}, folder, None, also_readable=needed)
-    guest = launch.machine_for(source.config)
-    return machine.run(guest, job, console.Streams(None, sys.stdout.buffer, sys.stderr.buffer))
-
-
-def _probe(source: reader.Source, program: Path, library: Path, record: Path) -> int:
+def _probe(config: Config, program: Path, library: Path, record: Path) -> int:
     print(f"probing {library}", flush=True)
     with tempfile.TemporaryDirectory(prefix="temper-check-") as folder:
-        result = Path(folder, "result.json")
-        command = [str(program.resolve()), _config_argument(source), str(library.resolve())]
-        command += ["--json", str(result)]
-        if toolchain.loads_here(source.config):
-            status = subprocess.run(command, stdin=subprocess.DEVNULL).returncode
-        else:
-            status = _emulate(source, command, library, Path(folder))
+        resolved, result = Path(folder, RESOLVED), Path(folder, "result.json")
+        files.write(resolved, to_toml(config))
+        command = [program.resolve(), resolved, library.resolve(), "--json", result]
+        status = _execute(config, list(map(str, command)), library, Path(folder))
         if result.exists():
             subject = {
-                "config_sha256": hashlib.sha256(to_toml(source.config).encode()).hexdigest(),
+                "config_sha256": hashlib.sha256(resolved.read_bytes()).hexdigest(),
                 "library_sha256": hashlib.sha256(library.read_bytes()).hexdigest(),
             }
             files.write(record, json.dumps(subject | json.loads(result.read_text()), indent=2))
@@ -85,21 +84,18 @@ def _check(source: reader.Source, directory: Path, options: argparse.Namespace) 
 
     from . import checker
 
-    if source.config.target.libc != "glibc":
-        raise UserError(
-            "musl cannot load the library beside its own malloc, as the probes need; "
-            'check a config that extends this one with target.libc = "glibc"'
-        )
     library: Path = options.library or directory / builder.build(source, directory).shared.name
-    program = directory / checker.NAME
+    program, musl = directory / checker.NAME, checker.musl_name(library)
     with files.replacing(program) as scratch:
-        shutil.copy(checker.build(toolchain.find(source.config)), scratch)
+        shutil.copy(checker.build(source.config, musl), scratch)
+    if musl:
+        print("note: the checker runs on glibc, which stands in for musl", file=sys.stderr)
     if options.build_only:
-        print(f"copy {program}, {library} and the config to the device, and there run:")
-        name = os.path.basename(_config_argument(source))
-        print(f"  ./{checker.NAME} {name} ./{library.name}")
+        files.write(directory / RESOLVED, to_toml(source.config))
+        print(f"copy {program}, {library} and {directory / RESOLVED} to the device, and there run:")
+        print(f"  ./{checker.NAME} {RESOLVED} ./{library.name}")
         return 0
-    return _probe(source, program, library, directory / "check.json")
+    return _probe(source.config, program, library, directory / "check.json")
 
 
 def run(options: argparse.Namespace) -> int:

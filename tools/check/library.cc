@@ -10,6 +10,13 @@
 #include <stdexcept>
 #include <type_traits>
 
+// A library for musl imports this. glibc has it in a static archive, hidden from other files.
+using ForkHandler = void (*)();
+extern "C" int __register_atfork(ForkHandler, ForkHandler, ForkHandler, void*);
+extern "C" int pthread_atfork(ForkHandler before, ForkHandler parent, ForkHandler child) noexcept {
+  return __register_atfork(before, parent, child, nullptr);
+}
+
 namespace checker {
 namespace {
 

@@ -6,7 +6,7 @@
 
 namespace checker {
 
-// By name, with defaults.toml as "default". The definition is written at build time.
+// By name, with every key's default as "default". The definition is written at build time.
 const std::map<std::string, std::string>& presets();
 
 }  // namespace checker

@@ -47,17 +47,20 @@ enum SlabFigure : uint8_t { kSlabSlots, kMostSlabs, kMostBytes, kGuards, kGuardB
 // Fills slabs, then walks the blocks in address order. A step of more than a slot ends a slab, and
 // a page that traps ends a stretch of slabs.
 Numbers walk_slabs(const Library& library, uint64_t slot, size_t count) {
-  const Blocks walked = library.allocate(request_for(slot), count);
-  std::set<uint64_t> early, all;
-  for (const char* block : walked) early.insert(address_of(block));
-  for (const char* block : library.allocate(request_for(slot), kDrain))
-    all.insert(address_of(block));
-  all.insert(early.begin(), early.end());
+  // The first blocks may come from a cache that the thread then leaves, with slots still in it, and
+  // the newest slabs are not full. Such holes would pass for the ends of slabs.
+  enum Age : uint8_t { kFirst, kWalked, kNewest };
+  std::map<uint64_t, Age> all;
+  for (const Age age : {kFirst, kWalked, kNewest}) {
+    for (const char* block : library.allocate(request_for(slot), age == kWalked ? count : kDrain)) {
+      all[address_of(block)] = age;
+    }
+  }
 
   constexpr uint64_t kWidestGap = 2 * 65536;
   Numbers figures(kFigures);
-  uint64_t slots = 0, slabs = 1, start = *all.begin(), last = start;
-  for (const uint64_t address : all) {
+  uint64_t slots = 0, slabs = 1, start = all.begin()->first, last = start, last_first = 0;
+  for (const auto [address, age] : all) {
     if (address - last > slot) {
       const bool adjacent = address - last <= (2 * slot) + kWidestGap;
       uint64_t guard = 0;
@@ -75,8 +78,8 @@ Numbers walk_slabs(const Library& library, uint64_t slot, size_t count) {
     }
     last = address;
     figures[kSlabSlots] = std::max(figures[kSlabSlots], ++slots);
-    // The newest slabs have holes, which would pass for the ends of slabs.
-    if (!early.contains(address)) continue;
+    if (age == kFirst) last_first = address;
+    if (age != kWalked || last_first >= start) continue;
     figures[kMostSlabs] = std::max(figures[kMostSlabs], slabs);
     figures[kMostBytes] = std::max(figures[kMostBytes], address + slot - start);
   }

@@ -71,11 +71,22 @@ std::string read_file(const fs::path& path) {
   return text;
 }
 
+std::string as_word(const toml::value& value) {
+  if (!value.is_string()) return "";
+  std::string word;
+  for (const char c : toml::get<std::string>(value)) {
+    const auto code = static_cast<unsigned char>(c);
+    if (std::isspace(code) == 0) word += static_cast<char>(std::tolower(code));
+  }
+  return word;
+}
+
 // The nearest file wins, and `merge` never replaces.
 Layer read_layers(std::string name) {
   Layer merged;
   fs::path folder;
   for (int depth = 0; depth <= kMostExtends; ++depth) {
+    if (!fs::exists(folder / name) && presets().contains(as_word(name))) name = as_word(name);
     const bool preset = presets().contains(name);
     const fs::path path = folder / name;
     Layer layer = preset ? flatten(presets().at(name), name) : flatten(read_file(path), path);
@@ -89,16 +100,6 @@ Layer read_layers(std::string name) {
     if (!preset) folder = path.parent_path();
   }
   throw std::runtime_error(name + ": extends: the files form a cycle, or too long a chain");
-}
-
-std::string as_word(const toml::value& value) {
-  if (!value.is_string()) return "";
-  std::string word;
-  for (const char c : toml::get<std::string>(value)) {
-    const auto code = static_cast<unsigned char>(c);
-    if (std::isspace(code) == 0) word += static_cast<char>(std::tolower(code));
-  }
-  return word;
 }
 
 // 65536, "64KiB", "64kB", "64k" and "0.0625 MiB" are one size.
@@ -184,8 +185,10 @@ Value resolve(const std::string& key, const toml::value& value, uint64_t page_si
   if (key == "heap.size_classes") return as_classes(value, page_size);
   if (usual.is_array()) return as_paths(value);
   if (usual.is_boolean()) {
-    if (!value.is_boolean()) throw std::invalid_argument("not true or false");
-    return value.as_boolean();
+    if (value.is_boolean()) return value.as_boolean();
+    const std::string word = as_word(value);
+    if (word != "true" && word != "false") throw std::invalid_argument("not true or false");
+    return word == "true";
   }
   if (key == "target.page_size" || usual.is_integer() || std::isdigit(as_word(usual)[0]) != 0) {
     const uint64_t number = as_number(value, page_size);

@@ -1,4 +1,5 @@
-// A config as the checker reads it for itself: `extends` followed, every value resolved.
+// A config as the checker reads it on a device with no Python: `extends` followed, every value
+// resolved.
 #pragma once
 
 #include <cstdint>

@@ -1,14 +1,13 @@
 import json
 import re
+import shutil
 import subprocess
-import tomllib
 
 import pytest
 
 from generator import paths
 from generator.config import reader
-from generator.config.schema import Config, keys
-from tools.build import toolchain
+from generator.config.schema import Config
 from tools.check import checker
 
 NEEDS_SLABS_OF_SEVERAL_PAGES = pytest.mark.skipif(
@@ -18,7 +17,7 @@ NEEDS_SLABS_OF_SEVERAL_PAGES = pytest.mark.skipif(
 
 @pytest.fixture(scope="module")
 def program():
-    return checker.build(toolchain.find(Config()))
+    return checker.build(Config())
 
 
 @pytest.fixture
@@ -45,18 +44,12 @@ def write_config(folder, text):
     return path
 
 
-def test_the_checkers_copy_of_the_defaults_is_the_schemas():
-    theirs = {}
-    for name, value in tomllib.loads((checker.SOURCES / "defaults.toml").read_text()).items():
-        inner = value if isinstance(value, dict) else {"": value}
-        theirs |= {f"{name}.{key}".rstrip("."): item for key, item in inner.items()}
-    ours = {key.path: key.default for key in keys()}
-    drift = [
-        f"{path}: {theirs.get(path, 'missing')} there, {ours.get(path, 'missing')} in the schema"
-        for path in sorted(ours.keys() | theirs.keys())
-        if ours.get(path) != theirs.get(path)
-    ]
-    assert not drift, "tools/check/defaults.toml has drifted; edit it:\n" + "\n".join(drift)
+def run_command(config, built, cli, folder):
+    done = cli(
+        "check", "--config", config, "--library", built(config).shared, "--build-dir", folder
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done
 
 
 def test_the_checker_includes_nothing_from_the_runtime_or_the_generator():
@@ -65,13 +58,46 @@ def test_the_checker_includes_nothing_from_the_runtime_or_the_generator():
             assert (checker.SOURCES / name).resolve(strict=True).parent == checker.SOURCES
 
 
-def test_a_library_matches_its_own_config(variant, built, check):
-    if built(variant).config.target.libc != "glibc":
-        pytest.skip("the checker needs glibc's dlopen")
-    done = check(variant, built(variant).shared)
-    assert done.returncode == 0, done.stdout + done.stderr
+def test_a_library_matches_its_own_config(variant, built, cli, tmp_path):
+    done = run_command(variant, built, cli, tmp_path)
     if variant in reader.preset_names():
-        assert not with_status(done, "skipped")
+        assert " 0 skipped" in done.stdout
+
+
+def test_a_musl_library_is_probed_like_any_other(built, cli, tmp_path):
+    config = write_config(tmp_path, 'target.libc = "musl"')
+    assert " 0 skipped" in run_command(config, built, cli, tmp_path).stdout
+    options = ("--library", built(config).shared, "--build-dir", tmp_path)
+    assert cli("check", "--config", "light", *options).returncode == 1
+    findings = json.loads((tmp_path / "check.json").read_text())["findings"]
+    failed = {(f["key"], f["source"]) for f in findings if f["status"] == "failed"}
+    assert {("hardening.wipe_on_free", "probe"), ("target.libc", "label")} <= failed
+
+
+FORGIVEN = 'extends = "light"\nheap.arenas\xa0= 4\n[heap]\nsize_classes.per_doubling = 4\n\x1a'
+
+
+def test_the_command_takes_whatever_text_build_takes_even_from_a_pipe(built, cli, tmp_path):
+    options = ("--library", built("light").shared, "--build-dir", tmp_path)
+    done = cli("check", "--config", "/dev/stdin", *options, input=FORGIVEN)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_line_given_for_the_device_works_with_only_the_files_named(built, cli, tmp_path):
+    (tmp_path / "base.toml").write_text(FORGIVEN)
+    config, library = write_config(tmp_path, 'extends = "base.toml"'), built("light").shared
+    options = ("--config", config, "--library", library, "--build-dir", tmp_path / "out")
+    copy, line = cli("check", "--build-only", *options).stdout.splitlines()
+    (device := tmp_path / "device").mkdir()
+    for file in re.findall(r"/[^\s,]+", copy):
+        shutil.copy(file, device)
+    assert subprocess.run(line.split(), cwd=device).returncode == 0
+
+
+def test_the_checker_alone_takes_a_preset_in_any_case_and_values_in_quotes(built, check, tmp_path):
+    text = 'extends = " LIGHT"\nheap.arenas = "4"\nhardening.canaries = "True"'
+    done = check(write_config(tmp_path, text), built("light").shared)
+    assert done.returncode == 0, done.stdout + done.stderr
 
 
 @pytest.mark.parametrize(
@@ -197,21 +223,20 @@ def test_the_command_leaves_the_checker_and_its_result_in_the_build_folder(built
     assert subprocess.run([tmp_path / checker.NAME, "--help"]).returncode == 0
 
 
-def run_emulated(config, built, cli, folder):
-    done = cli(
-        "check", "--config", config, "--library", built(config).shared, "--build-dir", folder
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-
-
 def test_a_library_for_another_machine_matches_there(foreign_variant, built, cli, tmp_path):
-    run_emulated(foreign_variant, built, cli, tmp_path)
+    run_command(foreign_variant, built, cli, tmp_path)
 
 
 @pytest.mark.full
 @pytest.mark.parametrize("preset", [name for name in paths.presets() if name.startswith("arm64")])
 def test_an_arm64_preset_matches_on_its_own_kernel(preset, built, cli, tmp_path):
-    run_emulated(preset, built, cli, tmp_path)
+    run_command(preset, built, cli, tmp_path)
+
+
+@pytest.mark.full
+def test_a_page_size_that_no_kernel_has_is_probed_on_the_next_smaller(built, cli, tmp_path):
+    config = write_config(tmp_path, '[target]\narch = "aarch64"\npage_size = "8KiB"')
+    run_command(config, built, cli, tmp_path)
 
 
 @pytest.mark.full
@@ -224,10 +249,9 @@ def test_an_arm64_preset_matches_on_its_own_kernel(preset, built, cli, tmp_path)
         "hardening.quarantine_random = 7\nhardening.slot_quarantine_random = true",
         "[hardening]\nguard_interval = 0\ncanaries = false\nfreeze_tables = false\n"
         "check_on_allocate = false\nrandom_segments = false\nlarge_guards = false",
+        'target.libc = "musl"\nheap.segment_size = "256MiB"\nhardening.guard_interval = 300',
     ],
-    ids=["private", "huge-classes", "large-pages", "bare"],
+    ids=["private", "huge-classes", "large-pages", "bare", "musl"],
 )
-def test_an_unusual_library_matches_its_own_config(text, built, check, tmp_path):
-    config = write_config(tmp_path, text)
-    done = check(config, built(config).shared)
-    assert done.returncode == 0, done.stdout + done.stderr
+def test_an_unusual_library_matches_its_own_config(text, built, cli, tmp_path):
+    run_command(write_config(tmp_path, text), built, cli, tmp_path)
