@@ -54,6 +54,12 @@ inline size_t wide_size(Random& random) {
   return floor + random.below(floor);
 }
 
+// 16 KiB to 4 MiB, with every doubling as likely.
+inline size_t middle_size(Random& random) {
+  const size_t floor = (16 * kKiB) << random.below(8);
+  return floor + random.below(floor);
+}
+
 // Touches every page of a new block, as a program that uses its memory would.
 inline char* allocate(size_t size, char mark) {
   char* block = checked(std::malloc(size));

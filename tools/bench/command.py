@@ -1,6 +1,7 @@
-"""`bench`: measure a variant beside glibc and other allocators."""
+"""`bench`: score and time variants beside glibc and other allocators."""
 
 import argparse
+import dataclasses
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,14 +9,17 @@ from pathlib import Path
 from generator.config.value_types import suggestion
 from generator.errors import UserError
 from tools.build import toolchain
-from tools.options import Subparsers, add_build_options, add_command, variant
+from tools.host import packages
+from tools.options import Subparsers, add_build_options, add_command, variants
 
-from . import results, tables, tools, workloads
+from . import misuse, public, results, tables, tools, workloads
 from .launcher import GLIBC, Failed, Launcher, Library
 
 # Each is a function in parts.py.
 _PARTS = {
     "workloads": "time and peak RSS of real programs and microbenchmarks (the default)",
+    "misuse": "which heap bugs each allocator stops, case by case",
+    "copies": "time of memcpy on heap, stack and static memory",
     "flatness": "cost per operation at ten times the blocks, threads and heap",
     "threads": "the same work on 1, 2, 8 and 64 threads",
     "startup": "time and memory of a trivial program",
@@ -23,7 +27,16 @@ _PARTS = {
     "kernel": "page faults and system calls of each workload",
     "defences": "the price of each defence, by building without it; peers take no part",
 }
-_WORKLOADS = [workload.name for workload in workloads.ALL]
+_OWN = {workload.name: workload for workload in workloads.ALL}
+_WORKLOADS = [*_OWN, *public.NAMES]
+# What a part runs unless --only says otherwise.
+_USUAL = {
+    "workloads": list(_OWN),
+    "kernel": list(_OWN),
+    # Few enough to run on every variant, and between them they reach every defence.
+    "defences": ["python", "small", "heap", "containers", "producer-consumer"],
+    "public": [name for name in public.NAMES if name not in public.BY_NAME_ONLY],
+}
 
 
 def register(subparsers: Subparsers) -> None:
@@ -31,16 +44,18 @@ def register(subparsers: Subparsers) -> None:
         subparsers,
         "bench",
         run,
-        "measure time and memory beside glibc and other allocators",
+        "measure time, memory and misuse stopped, beside glibc and other allocators",
         [
             "bench",
             "bench --peer mimalloc=/usr/local/lib/libmimalloc.so --runs 7",
             "bench --config strict --only python,redis",
+            "bench --misuse --peer other=/usr/local/lib/libother.so",
+            "bench --config default --config strict --misuse --public ~/mimalloc-bench",
             "bench --threads --startup",
             "bench --defences",
         ],
     )
-    add_build_options(parser)
+    add_build_options(parser, several=True)
     parser.add_argument(
         "--peer",
         action="append",
@@ -55,14 +70,21 @@ def register(subparsers: Subparsers) -> None:
         "--only",
         default="",
         metavar="A,B",
-        help=f"workloads for --workloads, --kernel and --defences: {', '.join(_WORKLOADS)}",
+        help=f"for --workloads, --kernel, --defences and --public: {', '.join(_WORKLOADS)}",
     )
     group = parser.add_argument_group("parts, whose results accumulate in DIR/bench.json")
     for name, summary in _PARTS.items():
         group.add_argument(
             f"--{name}", action="append_const", const=name, dest="parts", help=summary
         )
-    group.add_argument("--all", action="store_true", help="every part")
+    group.add_argument(
+        "--public",
+        type=Path,
+        metavar="CHECKOUT",
+        help="time and peak RSS of the public workloads, from a mimalloc-bench checkout whose "
+        f"programs are built; {' and '.join(public.BY_NAME_ONLY)} run only if --only names them",
+    )
+    group.add_argument("--all", action="store_true", help="every part that needs no checkout")
 
 
 def _workload_names(text: str) -> tuple[str, ...]:
@@ -75,11 +97,21 @@ def _workload_names(text: str) -> tuple[str, ...]:
     return names
 
 
-def _peers(arguments: Sequence[str], own_name: str) -> tuple[Library, ...]:
+def _chosen(part: str, only: Sequence[str], checkout: Path) -> list[workloads.Workload]:
+    if part not in _USUAL:
+        return []
+    known = public.NAMES if part == "public" else list(_OWN)
+    names = [name for name in known if name in (only or _USUAL[part])]
+    if not names:
+        raise UserError(f"--only names no workload of --{part}; add one of {', '.join(known)}")
+    return [_OWN.get(name) or public.workload(checkout, name) for name in names]
+
+
+def _peers(arguments: Sequence[str], own_names: Sequence[str]) -> tuple[Library, ...]:
     peers: list[Library] = []
     for argument in arguments:
         name, _, file = argument.partition("=")
-        if name in (GLIBC.name, own_name, *(peer.name for peer in peers)):
+        if name in (GLIBC.name, *own_names, *(peer.name for peer in peers)):
             raise UserError(f"--peer {argument}: {name} is measured already; choose another name")
         if not name or not file:
             raise UserError(f"--peer {argument}: write it as NAME=LIB.so")
@@ -104,32 +136,48 @@ def run(options: argparse.Namespace) -> int:
 
     from . import parts
 
-    source = variant(options)
-    config = source.config
-    if not toolchain.runs_here(config) or config.target.libc != "glibc" or config.symbol_prefix:
-        raise UserError(
-            "bench preloads the library into this machine's programs; "
-            "use a config for this CPU and page size, for glibc, with no symbol_prefix"
-        )
+    sources = variants(options)
+    for config in (source.config for source, _ in sources):
+        if not toolchain.runs_here(config) or config.target.libc != "glibc" or config.symbol_prefix:
+            raise UserError(
+                "bench preloads the library into this machine's programs; "
+                "use a config for this CPU and page size, for glibc, with no symbol_prefix"
+            )
     if options.runs < 1:
         raise UserError(f"--runs: {options.runs} is too few; use 1 or more")
-    only, peers = _workload_names(options.only), _peers(options.peer, config.name)
+    names = [folder.name if len(sources) > 1 else source.config.name for source, folder in sources]
+    only, peers = _workload_names(options.only), _peers(options.peer, names)
+    if not options.public and (stray := [name for name in only if name not in _OWN]):
+        raise UserError(f"--only: {stray[0]} is a public workload; add --public CHECKOUT")
+    asked = [*(_PARTS if options.all else options.parts or ()), *["public"] * bool(options.public)]
+    chosen = {part: _chosen(part, only, options.public) for part in asked or ["workloads"]}
+    packages.require(*(p for each in chosen.values() for one in each for p in one.packages))
 
-    print(f"building {config.name} and the benchmark", file=sys.stderr)
-    build = builder.build(source, options.build_dir)
-    race = parts.Race(build, peers, Launcher(tools.build(build.toolchain)), options.runs, only)
-    for library in (race.subject, *peers):
+    print(f"building {', '.join(names)} and the benchmark", file=sys.stderr)
+    built = [builder.build(source, folder) for source, folder in sources]
+    builds = {Library(name, (b.shared,)): b for name, b in zip(names, built, strict=True)}
+    race = parts.Race(builds, peers, Launcher(tools.build(built[0].toolchain)), options.runs, ())
+    for library in (*builds, *peers):
         _check_loads(race.launcher, library)
+    saved = {s: folder / "bench.json" for s, (_, folder) in zip(builds, sources, strict=True)}
+
+    def publish(part: str, found: Sequence[tables.Table]) -> None:
+        runs = misuse.REPEATS if part == "misuse" else race.runs
+        for subject, path in saved.items():
+            others = [library for library in race.libraries[1:] if library != subject]
+            results.save(path, subject, others, part, runs, found)
+        print("".join(f"\n{tables.text(table)}\n" for table in found), end="", flush=True)
 
     print(f"{results.machine()}\nruns: {race.runs}; figures are medians (least-most)")
-    saved, status = options.build_dir / "bench.json", 0
-    for name in _PARTS if options.all else dict.fromkeys(options.parts or ["workloads"]):
-        found = getattr(parts, name)(race)
-        results.save(saved, race.subject, peers, name, race.runs, found)
-        print("".join(f"\n{tables.text(table)}\n" for table in found), end="", flush=True)
-        for (column, why), rows in tables.failures(found).items():
+    done, status = {}, 0
+    for part, each in chosen.items():
+        done[part] = getattr(parts, part)(dataclasses.replace(race, chosen=each))
+        publish(part, done[part])
+        for (column, why), rows in tables.failures(done[part]).items():
             print(f"{column}, on {', '.join(rows)}: {why}", file=sys.stderr)
-            if name == "defences" or column not in (peer.name for peer in peers):
+            if part in ("defences", "misuse") or column not in (peer.name for peer in peers):
                 status = 1
-    print(f"\nsaved in {saved}")
+    if "misuse" in done and "public" in done:
+        publish("headline", [tables.headline(done["misuse"], done["public"])])
+    print(f"\nsaved in {', '.join(map(str, saved.values()))}")
     return status

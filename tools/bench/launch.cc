@@ -15,7 +15,7 @@
 #include <cstdlib>
 #include <cstring>
 
-#include "clock.h"
+#include "gauges.h"
 
 namespace {
 

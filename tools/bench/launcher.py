@@ -18,6 +18,10 @@ _HOME = "home"
 class Failed(Exception):
     """A program did not finish properly on some allocator. The message says how."""
 
+    def __init__(self, how: str, status: int | None = None) -> None:
+        super().__init__(how)
+        self.status = status  # of a program that ended; negative for a signal
+
 
 @dataclass(frozen=True)
 class Library:
@@ -64,7 +68,7 @@ class Job:
         if status:
             how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
             last_words = (self.text("stderr") or self.text("stdout")).strip().splitlines()[-20:]
-            raise Failed("\n".join([str(how), *last_words]))
+            raise Failed("\n".join([str(how), *last_words]), status)
         return Sample(float(seconds), int(peak_kib) * 1024, int(faults), self.text("stdout"))
 
 

@@ -1,9 +1,11 @@
 // The microbenchmarks. Sizes are seeded, so every allocator gets the same requests.
 //
 // usage: micro PATTERN OPERATIONS WIDTH
-// WIDTH is the number of live blocks, threads or buffers. Prints
+// WIDTH is the number of live blocks, threads or buffers, or the bytes of a copy. Prints
 // "<seconds> <units held> <resident bytes that the pattern added>".
 #include <semaphore.h>
+#include <sys/mman.h>
+#include <sys/wait.h>
 
 #include <array>
 #include <barrier>
@@ -14,8 +16,7 @@
 #include <vector>
 
 #include "blocks.h"
-#include "clock.h"
-#include "resident.h"
+#include "gauges.h"
 
 namespace bench {
 namespace {
@@ -157,11 +158,30 @@ Result replace_big_blocks(Load load, const Make& make) {
   return result;
 }
 
+char* filled(char* block, size_t size) { return static_cast<char*>(std::memset(block, 1, size)); }
+
 // 1 to 8 MiB, written from end to end.
 Result big_dense(Load load) {
   return replace_big_blocks(load, [](Random& random) {
     const size_t size = kMiB + random.below(7 * kMiB);
-    return static_cast<char*>(std::memset(checked(std::malloc(size)), 1, size));
+    return filled(checked(std::malloc(size)), size);
+  });
+}
+
+Result one_buffer(Load load) {
+  constexpr size_t kSize = 256 * kKiB;
+  return replace_big_blocks(load,
+                            [](Random&) { return filled(checked(std::malloc(kSize)), kSize); });
+}
+
+// As NumPy makes its arrays. A kernel without huge pages refuses the advice, which is harmless.
+Result huge_temporaries(Load load) {
+  return replace_big_blocks(load, [](Random&) {
+    constexpr size_t kSize = 8 * kMiB;
+    char* block = checked(std::malloc(kSize));
+    const size_t to_page = -reinterpret_cast<uintptr_t>(block) % getpagesize();
+    madvise(block + to_page, kSize - to_page, MADV_HUGEPAGE);
+    return filled(block, kSize);
   });
 }
 
@@ -175,22 +195,74 @@ Result big_sparse(Load load) {
   });
 }
 
+// As a shell does: each child works a little on the heap that it inherits, and so does the parent.
+Result forks(Load load) {
+  constexpr size_t kReplacements = 20;
+  LiveSet<mixed_size> blocks(load.width, 1);
+  return measure(load.width, [&] {
+    for (size_t done = 0; done < load.operations; ++done) {
+      const pid_t child = fork();
+      blocks.churn(kReplacements);
+      if (child == 0) _exit(0);
+      int status = 0;
+      if (child < 0 || waitpid(child, &status, 0) != child || status != 0) fail("a child failed");
+    }
+  });
+}
+
+// Two sources and two destinations take turns, so that no copy waits for the one before.
+constexpr size_t kCopyBuffers = 4;
+constexpr size_t kLongestCopy = kMiB;
+
+template <typename Place>
+Result copy(Load load, const Place& place) {
+  if (load.width > kLongestCopy) fail("a copy is at most 1 MiB");
+  std::array<char*, kCopyBuffers> buffers{};
+  for (size_t i = 0; i < kCopyBuffers; ++i) buffers[i] = filled(place(i), load.width);
+  return measure(load.width, [&] {
+    for (size_t done = 0; done < load.operations; ++done) {
+      std::memcpy(buffers[2 + (done % 2)], buffers[done % 2], load.width);
+    }
+  });
+}
+
+Result copy_heap(Load load) {
+  return copy(load, [&](size_t) { return checked(std::malloc(load.width)); });
+}
+
+Result copy_stack(Load load) {
+  alignas(16) char bytes[kCopyBuffers * kLongestCopy];
+  return copy(load, [&](size_t i) { return &bytes[i * load.width]; });
+}
+
+Result copy_static(Load load) {
+  alignas(16) static char bytes[kCopyBuffers * kLongestCopy];
+  return copy(load, [&](size_t i) { return &bytes[i * load.width]; });
+}
+
 struct Pattern {
   std::string_view name;
   Result (*run)(Load);
 };
 
-constexpr std::array<Pattern, 9> kPatterns{{
-    {.name = "small", .run = churn<small_size>},
-    {.name = "mixed", .run = churn<mixed_size>},
-    {.name = "heap", .run = heap},
-    {.name = "containers", .run = containers},
-    {.name = "threads", .run = threads},
-    {.name = "producer-consumer", .run = producer_consumer},
-    {.name = "realloc-growth", .run = realloc_growth},
-    {.name = "big-dense", .run = big_dense},
-    {.name = "big-sparse", .run = big_sparse},
-}};
+constexpr Pattern kPatterns[] = {
+    {"small", churn<small_size>},
+    {"mixed", churn<mixed_size>},
+    {"middle", churn<middle_size>},
+    {"heap", heap},
+    {"containers", containers},
+    {"threads", threads},
+    {"producer-consumer", producer_consumer},
+    {"realloc-growth", realloc_growth},
+    {"big-dense", big_dense},
+    {"big-sparse", big_sparse},
+    {"one-buffer", one_buffer},
+    {"huge-temporaries", huge_temporaries},
+    {"forks", forks},
+    {"copy-heap", copy_heap},
+    {"copy-stack", copy_stack},
+    {"copy-static", copy_static},
+};
 
 }  // namespace
 }  // namespace bench

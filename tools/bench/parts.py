@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -13,10 +13,11 @@ from tools.host import packages
 
 from . import counters, tables
 from . import defences as switches
+from . import misuse as matrix
 from .launcher import GLIBC, Failed, Launcher, Library, Sample
 from .rounds import Runs, announced, interleave, pick
 from .tables import RATIO, Column, Row, Table
-from .workloads import ALL, Pattern, UnitCost, Workload
+from .workloads import Pattern, UnitCost, Workload
 
 _THREAD_COUNTS = (1, 2, 8, 64)
 _THREADS = Pattern("threads", 4_000_000, 16)
@@ -26,33 +27,22 @@ _SCALED = {
     "heap": Pattern("heap", 10_000, 200),
 }
 _STARTS = 1000
+_COPY_SIZES = (8, 64, 512, 4 * KIB, 64 * KIB, MIB)
 _PAIR_SIZES = (16, 64, 256, 1024, 4096, 32768)
-# Few enough to run on every variant, and between them they reach every defence.
-_PRICED = ("python", "small", "heap", "containers", "producer-consumer")
 _PRICED_PAIR = 64
 
 
 @dataclass(frozen=True)
 class Race:
-    build: builder.Build
+    builds: Mapping[Library, builder.Build]
     peers: tuple[Library, ...]
     launcher: Launcher
     runs: int
-    only: tuple[str, ...]  # names of workloads; none means the part's own choice
-
-    @property
-    def subject(self) -> Library:
-        return Library(self.build.config.name, (self.build.shared,))
+    chosen: Sequence[Workload]  # for the parts that run workloads
 
     @property
     def libraries(self) -> tuple[Library, ...]:
-        return (GLIBC, self.subject, *self.peers)
-
-
-def _chosen(names: Sequence[str]) -> list[Workload]:
-    chosen = [workload for workload in ALL if workload.name in names or not names]
-    packages.require(*(package for workload in chosen for package in workload.packages))
-    return chosen
+        return (GLIBC, *self.builds, *self.peers)
 
 
 def held_to_glibc(launcher: Launcher, workload: Workload) -> Callable[[Library], Sample]:
@@ -71,19 +61,38 @@ def held_to_glibc(launcher: Launcher, workload: Workload) -> Callable[[Library],
 
 
 def _time_and_memory(
-    race: Race, title: str, libraries: Sequence[Library], names: Sequence[str]
+    race: Race, title: str, libraries: Sequence[Library]
 ) -> tuple[tables.Grid, tables.Grid]:
-    cases = {workload.name: held_to_glibc(race.launcher, workload) for workload in _chosen(names)}
+    cases = {workload.name: held_to_glibc(race.launcher, workload) for workload in race.chosen}
     samples = interleave(title, cases, libraries, race.runs)
     return pick(samples, lambda s: s.seconds), pick(samples, lambda s: s.peak_bytes / MIB)
 
 
 def workloads(race: Race) -> list[Table]:
-    time, memory = _time_and_memory(race, "workloads", race.libraries, race.only)
+    time, memory = _time_and_memory(race, "workloads", race.libraries)
     return [
         tables.relative("time", "Time", "s", race.libraries, time, with_geomean=True),
         tables.relative("memory", "Peak RSS", "MiB", race.libraries, memory, with_geomean=True),
     ]
+
+
+public = workloads
+
+
+def misuse(race: Race) -> list[Table]:
+    return matrix.score(dataclasses.replace(race.launcher, timeout=30), race.libraries)
+
+
+def copies(race: Race) -> list[Table]:
+    cases = {
+        f"{place}, {format_size(size)}": partial(pattern.unit_cost, race.launcher)
+        for place in ("heap", "stack", "static")
+        for size in _COPY_SIZES
+        for pattern in [Pattern(f"copy-{place}", 1024 * MIB // (size + 128), size)]
+    }
+    costs = interleave("copies", cases, race.libraries, race.runs)
+    time = pick(costs, lambda cost: cost.seconds_per_operation * 1e9)
+    return [tables.relative("time", "Time per memcpy, by bytes", "ns", race.libraries, time)]
 
 
 def flatness(race: Race) -> list[Table]:
@@ -165,7 +174,7 @@ def instructions(race: Race) -> list[Table]:
 
 def kernel(race: Race) -> list[Table]:
     packages.require("strace")
-    cases = {w.name: partial(counters.kernel_work, race.launcher, w) for w in _chosen(race.only)}
+    cases = {w.name: partial(counters.kernel_work, race.launcher, w) for w in race.chosen}
     costs = interleave("kernel", cases, race.libraries, 1)
     return [
         tables.absolute(name, title, "", race.libraries, grid)
@@ -192,15 +201,19 @@ def _without_each_defence(build: builder.Build) -> list[Library]:
 
 
 def defences(race: Race) -> list[Table]:
-    libraries = (race.subject, *_without_each_defence(race.build))
-    time, memory = _time_and_memory(race, "defences", libraries, race.only or _PRICED)
+    return [table for subject in race.builds for table in _prices(race, subject)]
+
+
+def _prices(race: Race, subject: Library) -> list[Table]:
+    libraries = (subject, *_without_each_defence(race.builds[subject]))
+    time, memory = _time_and_memory(race, "defences", libraries)
     pairs = _pair_costs(race, libraries, [_PRICED_PAIR])(True, _PRICED_PAIR)
     names = ["nothing", *(library.name for library in libraries[1:])]
     price = Table(
         "price",
-        f"With a defence switched off: geomeans relative to {race.subject.name}, "
+        f"With a defence switched off: geomeans relative to {subject.name}, "
         f"and instructions per {_PRICED_PAIR}-byte pair",
-        (Column("time", RATIO), Column("peak RSS", RATIO), Column("instructions", "")),
+        (*tables.RATIOS, Column("instructions", "")),
         tuple(
             Row(name, (tables.geomean(time, i), tables.geomean(memory, i), tables.median(pairs[i])))
             for i, name in enumerate(names)

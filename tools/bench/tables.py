@@ -21,6 +21,13 @@ class Figure:
 
 
 @dataclass(frozen=True)
+class Marks(Figure):
+    """A count, with a + or a - for each thing that was counted."""
+
+    marks: str
+
+
+@dataclass(frozen=True)
 class Failure:
     failed: str
 
@@ -32,6 +39,9 @@ Cell: TypeAlias = Figure | Failure | None
 class Column:
     name: str
     unit: str
+
+
+RATIOS = (Column("time", RATIO), Column("peak RSS", RATIO))
 
 
 @dataclass(frozen=True)
@@ -105,6 +115,17 @@ def relative(
     return Table(name, f"{title}, relative to {base.name}", columns, tuple(rows))
 
 
+def headline(misuse: Sequence[Table], public: Sequence[Table]) -> Table:
+    """A row for each library: its scores, then its geomeans of time and memory."""
+    scores = [table.rows[-1] for table in misuse]
+    geomeans = [(Figure(1, 1, 1), *table.rows[-1].cells[1:]) for table in public]
+    lines = zip(*(row.cells for row in scores), *geomeans, strict=True)
+    columns = (*(Column(row.name, "") for row in scores), *RATIOS)
+    rows = (Row(column.name, line) for column, line in zip(public[0].columns, lines, strict=True))
+    title = f"Misuse stopped, and geomeans of {len(public[0].rows) - 1} public workloads"
+    return Table("headline", title, columns, tuple(rows))
+
+
 def figure(value: float, unit: str) -> str:
     """A number without its unit: ratios to two places, counts whole, the rest to three digits."""
     if unit == RATIO:
@@ -114,6 +135,8 @@ def figure(value: float, unit: str) -> str:
 
 
 def _cell_text(cell: Cell, unit: str) -> str:
+    if isinstance(cell, Marks):
+        return cell.marks
     if not isinstance(cell, Figure):
         return "failed" if cell else "-"
     value, low, high = (figure(number, unit) for number in (cell.value, cell.low, cell.high))

@@ -12,11 +12,13 @@ from tools.host import files
 SOURCES = Path(__file__).resolve().parent
 
 # Without -fno-builtin, compilers drop malloc and free pairs and turn malloc and memset into calloc.
+# Some compilers fortify by default, and libc would then stop bugs in the allocator's place.
 # With --as-needed, programs that use libc alone do not load libstdc++.
 _FLAGS = (
     "-std=c++20",
     "-O2",
     "-fno-builtin",
+    "-U_FORTIFY_SOURCE",
     "-fsized-deallocation",
     "-pthread",
     "-Wl,--as-needed",

@@ -9,7 +9,7 @@
 #include <cstdlib>
 #include <cstring>
 
-#include "resident.h"
+#include "gauges.h"
 
 int main(int argc, char** argv) {
   constexpr std::array<size_t, 4> kSizes{12, 120, 1024, 4096};

@@ -1,13 +1,14 @@
 """What is run: real programs on the inputs in programs/, and micro.cc's patterns."""
 
 import dataclasses
+import shlex
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 
 from . import redis
 from .launcher import Launcher, Library, Sample
+from .tools import SOURCES
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class UnitCost:
 class Pattern:
     name: str
     operations: int
-    width: int  # live blocks, threads or buffers
+    width: int  # live blocks, threads, buffers, or the bytes of a copy
 
     def run(self, launcher: Launcher, library: Library) -> Sample:
         command = [self.name, str(self.operations), str(self.width)]
@@ -39,14 +40,11 @@ class Pattern:
         return UnitCost(seconds / self.operations, added_bytes / units)
 
 
-def _program(name: str, packages: tuple[str, ...], input_name: str, *command: str) -> Workload:
-    inputs = [Path(__file__).resolve().parent / "programs" / input_name]
-    words = [word.format(input_name) for word in command[1:]]
-
-    def run(launcher: Launcher, library: Library) -> Sample:
-        return launcher.run(library, [command[0], *words], inputs=inputs)
-
-    return Workload(name, run, packages)
+def program(name: str, input_name: str, command: str, *packages: str) -> Workload:
+    """In the command, {} is the input."""
+    inputs = [SOURCES / "programs" / input_name]
+    words = [word.format(input_name, python=sys.executable) for word in shlex.split(command)]
+    return Workload(name, lambda runner, lib: runner.run(lib, words, inputs=inputs), packages)
 
 
 def _micro(pattern: Pattern) -> Workload:
@@ -56,21 +54,13 @@ def _micro(pattern: Pattern) -> Workload:
     return Workload(pattern.name, run)
 
 
+SQLITE = "sqlite3 -init /dev/null :memory: '.read {}'"
 PROGRAMS = (
-    _program("python", (), "catalogue.py", sys.executable, "-S", "{}"),
-    _program("lua", ("lua5.4",), "trees.lua", "lua5.4", "-E", "{}"),
-    _program(
-        "sqlite",
-        ("sqlite3",),
-        "orders.sql",
-        "sqlite3",
-        "-init",
-        "/dev/null",
-        ":memory:",
-        ".read {}",
-    ),
-    _program("git", ("git",), "history.sh", "sh", "{}"),
-    _program("g++", ("g++",), "groups.cc", "g++", "-O2", "-S", "-o", "-", "{}"),
+    program("python", "catalogue.py", "{python} -S {}"),
+    program("lua", "trees.lua", "lua5.4 -E {}", "lua5.4"),
+    program("sqlite", "orders.sql", SQLITE, "sqlite3"),
+    program("git", "history.sh", "sh {}", "git"),
+    program("g++", "groups.cc", "g++ -O2 -S -o - {}", "g++"),
     Workload("redis", redis.run, ("redis-tools",)),
 )
 PATTERNS = (
@@ -83,5 +73,9 @@ PATTERNS = (
     Pattern("realloc-growth", 150_000, 100),
     Pattern("big-dense", 200, 8),
     Pattern("big-sparse", 1_000, 8),
+    Pattern("one-buffer", 20_000, 1),
+    Pattern("middle", 4_000, 64),
+    Pattern("huge-temporaries", 200, 2),
+    Pattern("forks", 1_000, 2_000),
 )
 ALL = (*PROGRAMS, *map(_micro, PATTERNS))

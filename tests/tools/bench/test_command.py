@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+PLACES, COPIES = ("heap", "stack", "static"), ("8", "64", "512", "4KiB", "64KiB", "1MiB")
+
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
@@ -38,6 +40,47 @@ def test_a_peer_is_measured_beside_glibc_and_saved(bench, folder, built):
         assert f"{table['rows'][0]['cells'][2]['value']:.2f}" in done.stdout
 
 
+@pytest.fixture
+def checkout(tmp_path):
+    """Stands in for mimalloc-bench, with a larson whose rate halves when anything is preloaded."""
+    larson = tmp_path / "a checkout/out/bench/larson"
+    larson.parent.mkdir(parents=True)
+    larson.write_text(
+        '#!/bin/sh\n[ "$LD_PRELOAD" ] && n=25 || n=50\necho "Throughput = ${n}000000 operations"\n'
+    )
+    larson.chmod(0o755)
+    return larson.parents[2]
+
+
+def test_a_public_programs_rate_becomes_a_time(bench, folder, checkout):
+    done = bench("--public", checkout, "--only", "larson")
+    assert done.returncode == 0, done.stderr
+    larson, geomean = saved_tables(folder, "public")["time"]["rows"]
+    assert [cell["value"] for cell in larson["cells"]] == [2, 2]  # seconds, then a ratio
+    assert geomean["cells"][1]["value"] == pytest.approx(2)
+
+
+def test_a_public_program_that_reports_no_rate_fails(bench, checkout):
+    (checkout / "out/bench/larson").write_text("#!/bin/sh\n")
+    done = bench("--public", checkout, "--only", "larson")
+    assert done.returncode == 1
+    assert "on larson: it reports no rate" in done.stderr
+
+
+@pytest.mark.full
+def test_one_command_gives_the_headline_of_several_variants_to_report(cli, checkout, tmp_path):
+    options = ("--config", "default", "--config", "light", "--build-dir", tmp_path)
+    done = cli("bench", *options, "--misuse", "--public", checkout, "--only", "larson")
+    assert done.returncode == 0, done.stderr
+    rows = saved_tables(tmp_path / "light", "headline")["headline"]["rows"]
+    assert names(rows) == ["glibc", "default", "light"]
+    glibc, default, light = ([cell["value"] for cell in row["cells"]] for row in rows)
+    assert glibc[0] < light[0] < default[0]
+    assert [glibc[2], default[2], light[2]] == pytest.approx([1, 2, 2])
+    assert cli("report", *options).returncode == 0
+    assert (tmp_path / "report.html").read_text().count("free-twice-at-once") == 2
+
+
 def test_a_peer_that_the_loader_would_skip_is_refused(bench, tmp_path):
     (tmp_path / "text.so").write_text("not a library")
     done = bench("--peer", f"text={tmp_path / 'text.so'}")
@@ -52,6 +95,9 @@ def test_a_peer_that_the_loader_would_skip_is_refused(bench, tmp_path):
         (["--peer", "a=/missing.so"], "there is no file /missing.so"),
         (["--peer", "glibc=/missing.so"], "measured already"),
         (["--only", "pyton"], "did you mean python?"),
+        (["--only", "cfrac"], "add --public CHECKOUT"),
+        (["--public", "/missing"], "there is no /missing/out/bench/cfrac"),
+        (["--public", "/missing", "--only", "lua"], "names no workload of --public"),
         (["--runs", "0"], "use 1 or more"),
     ],
 )
@@ -70,6 +116,7 @@ def test_bad_arguments_are_explained(bench, arguments, message):
             pytest.param(*case, marks=pytest.mark.full)
             for case in [
                 ("flatness", "time", ["10x the blocks", "10x the threads", "10x the heap"]),
+                ("copies", "time", [f"{place}, {size}" for place in PLACES for size in COPIES]),
                 ("threads", "time", ["1", "2", "8", "64"]),
                 ("instructions", "threaded", ["16", "64", "256", "1KiB", "4KiB", "32KiB"]),
             ]

@@ -9,7 +9,7 @@ from generator.config import reader
 from generator.config.schema import Config, Hardening
 from generator.config.value_types import MIB, host_page_size
 from generator.plan.planner import make_plan
-from tools.bench import counters, defences, parts, workloads
+from tools.bench import counters, defences, parts, public, workloads
 from tools.bench.launcher import GLIBC, Failed, Library
 from tools.bench.workloads import Pattern, Workload
 from tools.host import packages
@@ -51,6 +51,20 @@ def test_a_run_with_other_output_than_glibcs_does_not_count(launcher, temper):
 def test_a_pattern_keeps_its_blocks_intact_on_temper(launcher, temper, pattern):
     brief = dataclasses.replace(pattern, operations=pattern.operations // 50)
     assert int(brief.run(launcher, temper).output.split()[1]) >= pattern.width
+
+
+@pytest.mark.parametrize("place", ["heap", "stack", "static"])
+@pytest.mark.parametrize("size", [8, MIB])
+def test_a_copy_stays_within_its_buffers_on_temper(launcher, temper, place, size):
+    assert int(Pattern(f"copy-{place}", 4, size).run(launcher, temper).output.split()[1]) == size
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("name", ["lua-records", "python-json", "sqlite-index"])
+def test_a_public_script_prints_the_same_on_temper(launcher, temper, name, tmp_path):
+    workload = public.workload(tmp_path, name)
+    packages.require(*workload.packages)
+    assert parts.held_to_glibc(launcher, workload)(temper).output
 
 
 def test_memory_per_block_is_its_size_and_a_little(launcher):

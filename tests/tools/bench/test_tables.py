@@ -61,6 +61,19 @@ def test_a_table_shows_the_base_in_its_unit_and_the_rest_as_ratios_with_spread()
     )
 
 
+def test_the_headline_has_a_row_for_each_library():
+    score = tables.absolute("heap", "", "", [GLIBC, ONE], {"case": [[1], [4]], "of 8": [[3], [7]]})
+    time, memory = (
+        tables.relative("", "", "s", [GLIBC, ONE], {"a": [[2], [cost]]}, with_geomean=True)
+        for cost in (1, 3)
+    )
+    assert tables.text(tables.headline([score], [time, memory])).splitlines()[1:] == [
+        "        of 8   time   peak RSS",
+        "glibc      3   1.00       1.00",
+        "one        7   0.50       1.50",
+    ]
+
+
 @pytest.fixture
 def save(tmp_path):
     def run(part, library_bytes):

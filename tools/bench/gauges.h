@@ -1,3 +1,4 @@
+// Time and resident memory, read with libc alone.
 #pragma once
 
 #include <fcntl.h>
@@ -6,8 +7,16 @@
 #include <array>
 #include <cstdlib>
 #include <cstring>
+#include <ctime>
 
 namespace bench {
+
+// Seconds on the monotonic clock, from libc alone: the launcher must not load libstdc++.
+inline double now() {
+  timespec time{};
+  clock_gettime(CLOCK_MONOTONIC, &time);
+  return static_cast<double>(time.tv_sec) + (static_cast<double>(time.tv_nsec) * 1e-9);
+}
 
 // Resident bytes now, without allocating. smaps_rollup walks the page tables and so is exact,
 // whereas the counters behind getrusage can lag by dozens of pages per CPU.
