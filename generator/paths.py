@@ -5,6 +5,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 INSTALLED = (ROOT / "__main__.py").exists()
 
+FOLDERS = ("config", "generator", "proofs", "runtime", "templates", "tools")  # what is shipped
 CONFIG = ROOT / "config"
 TEMPLATES = ROOT / "templates"
 RUNTIME = ROOT / "runtime"

@@ -1,7 +1,5 @@
 """The compiler whose view of the runtime the static and the SMT obligations check."""
 
-from __future__ import annotations
-
 import subprocess
 from pathlib import Path
 

@@ -1,14 +1,10 @@
 """What a proof obligation is, and the answers it can give."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from generator.config.schema import Config
+from generator.config.schema import Config
 
 
 @dataclass(frozen=True)

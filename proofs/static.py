@@ -1,7 +1,5 @@
 """The obligations that the compiler decides by itself."""
 
-from __future__ import annotations
-
 import re
 
 from generator import paths

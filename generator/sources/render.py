@@ -10,11 +10,10 @@ from generator import __version__, paths
 from generator.config.schema import to_toml
 from generator.config.value_types import format_size
 from generator.errors import UserError
+from generator.plan.planner import Plan
 
 if TYPE_CHECKING:
     import jinja2
-
-    from generator.plan.planner import Plan
 
 
 def c_string(text: str) -> str:
@@ -62,7 +61,7 @@ def template(name: str, /, **values: object) -> str:
     return environment().get_template(name).render(version=__version__, **values)
 
 
-def sources(plan: "Plan") -> dict[str, str]:
+def sources(plan: Plan) -> dict[str, str]:
     """The generated C++ and the resolved config, by path within the build folder."""
     resolved = to_toml(plan.config)
     return {

@@ -1,7 +1,5 @@
 """Model checking of the runtime's source: every state, every tree shape, every interleaving."""
 
-from __future__ import annotations
-
 import dataclasses
 import functools
 import subprocess

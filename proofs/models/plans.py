@@ -1,7 +1,5 @@
 """Tiny plans: the user's config with its switches as they are, and its numbers cut down."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 from generator.config.schema import Cache, Config, Heap

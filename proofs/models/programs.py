@@ -1,7 +1,5 @@
 """Compiles the checkers. An object is kept under the hash of all that went into it."""
 
-from __future__ import annotations
-
 import functools
 import re
 from collections.abc import Sequence

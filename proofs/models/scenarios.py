@@ -1,7 +1,5 @@
 """What is searched, and within which bounds. Several small searches close where one would not."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 from .plans import Scale

@@ -1,7 +1,5 @@
 """Seeded bugs: small wrong edits, each of which some obligation must refute."""
 
-from __future__ import annotations
-
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path

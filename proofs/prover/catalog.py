@@ -1,7 +1,5 @@
 """Every obligation of a config, in the order they are started."""
 
-from __future__ import annotations
-
 from generator.config.schema import Config
 from proofs import models, static
 from proofs.obligation import Obligation

@@ -12,6 +12,10 @@ from generator.errors import UserError
 from tools.host.programs import cores
 from tools.options import Subparsers, add_build_options, add_command, variants
 
+from . import campaign
+from .bugs import load_bugs
+from .catalog import obligations
+
 
 def _positive(text: str) -> int:
     if not text.isdecimal() or int(text) == 0:
@@ -65,9 +69,6 @@ def _matching(globs: Sequence[str] | None, names: Sequence[str]) -> set[str]:
 
 
 def _prove(source: Source, directory: Path, options: argparse.Namespace) -> bool:
-    from . import campaign
-    from .catalog import obligations
-
     every = obligations(source.config)
     names = _matching(options.only, [obligation.name for obligation in every])
     chosen = [obligation for obligation in every if obligation.name in names]
@@ -80,9 +81,6 @@ def _prove(source: Source, directory: Path, options: argparse.Namespace) -> bool
 
 
 def _try_bugs(options: argparse.Namespace) -> bool:
-    from . import campaign
-    from .bugs import load_bugs
-
     if options.config:
         raise UserError("each seeded bug names its own preset; leave out --config")
     every = load_bugs(paths.PROOFS)

@@ -1,7 +1,5 @@
 """Verdicts as lines for people, and as prove.json."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from collections.abc import Sequence

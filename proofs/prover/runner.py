@@ -1,7 +1,5 @@
 """Runs checks side by side, each in a process of its own, so that a crash fails only that one."""
 
-from __future__ import annotations
-
 import contextlib
 import multiprocessing
 import os

@@ -1,16 +1,12 @@
 """Tries one seeded bug, in a copy of the sources. Run as a module, it is the copy's end of that."""
 
-from __future__ import annotations
-
 import os
 import pickle
-import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from generator import paths
 from generator.config import reader
 from generator.plan.planner import make_plan
 from generator.sources import render
@@ -21,17 +17,11 @@ from .bugs import Bug, seed
 from .catalog import obligations
 
 
-def _copy_sources(root: Path) -> None:
-    for folder in ("config", "generator", "proofs", "runtime", "templates", "tools"):
-        shutil.copytree(paths.ROOT / folder, root / folder)
-    shutil.copy(paths.ROOT / "pyproject.toml", root)
-
-
 def attempt(bug: Bug) -> Verdict:
     """What the obligation that should catch the bug says of sources that have it."""
     with tempfile.TemporaryDirectory(prefix="temper-bug-") as folder:
         root = Path(folder)
-        _copy_sources(root)
+        files.copy_sources(root)
         try:
             files.write(root / bug.file, seed(bug, (root / bug.file).read_text(encoding="utf-8")))
         except (ValueError, OSError) as error:

@@ -1,7 +1,5 @@
 """The obligations that an SMT solver decides, on the LLVM IR of the harnesses in proofs/smt."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -4,6 +4,7 @@ import re
 import shlex
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -27,6 +28,11 @@ def test_help_has_examples_that_parse(name, capsys):
     assert lines
     for line in lines:
         assert parser.parse_args(shlex.split(line, comments=True)).run
+
+
+def test_the_command_line_starts_before_any_python_package_is_installed():
+    command = [sys.executable, "-I", "-S", paths.ROOT / "configure.py", "prove", "--help"]
+    assert "--offline" in subprocess.check_output(command, text=True)
 
 
 def test_with_no_command_it_configures_and_builds_nothing(cli, tmp_path):

@@ -13,11 +13,10 @@ import pytest
 
 from generator import __version__, paths
 from generator.config import reader
-from tools.host import packages
+from tools.host import files, packages
 
 PIP = [sys.executable, "-m", "pip", "--disable-pip-version-check", "--no-cache-dir"]
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
-FOLDERS = ("config", "generator", "proofs", "runtime", "templates", "tools")
 
 
 def succeed(*command, **options):
@@ -66,7 +65,7 @@ def user(wheel, tmp_path_factory):
 
 
 def test_the_wheel_holds_all_code_and_data_under_one_import_name(wheel):
-    inside = [f"{d}/{file}" for d in FOLDERS for file in files_in(paths.ROOT / d)]
+    inside = [f"{d}/{file}" for d in paths.FOLDERS for file in files_in(paths.ROOT / d)]
     inside += ["__main__.py", "build.ninja.in", "pyproject.toml"]
     expected = {f"temper_malloc/{name}" for name in inside}
     with zipfile.ZipFile(wheel) as archive:
@@ -127,11 +126,9 @@ def test_with_no_config_it_points_to_init(user, tmp_path):
 def test_it_installs_from_a_git_url(tmp_path):
     packages.require("git")
     repository = tmp_path / "repository"
-    for folder in (paths.ROOT / name for name in FOLDERS):
-        shutil.copytree(folder, repository / folder.name)
-    for file in filter(Path.is_file, paths.ROOT.iterdir()):
-        if file.name != ".git":
-            shutil.copy(file, repository)
+    files.copy_sources(repository)
+    for name in ("README.md", "LICENSE", ".gitignore"):
+        shutil.copy(paths.ROOT / name, repository)
     git = ["git", "-C", repository, "-c", "user.name=test", "-c", "user.email=test@localhost"]
     for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "--message=Everything"]):
         succeed(*git, *step)

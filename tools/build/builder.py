@@ -1,13 +1,12 @@
 """The one writer: puts generated files in a build folder and runs Ninja there."""
 
-import json
 import os
 import re
 import subprocess
 import sys
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from generator import paths
@@ -16,7 +15,7 @@ from generator.config.schema import Config
 from generator.errors import ToolError
 from generator.plan.planner import Plan, make_plan
 from generator.sources import render
-from tools.host import files, packages
+from tools.host import files, packages, programs
 
 from . import toolchain
 from .toolchain import Toolchain
@@ -29,7 +28,6 @@ class Build:
     plan: Plan
     directory: Path  # absolute
     toolchain: Toolchain
-    extra_flags: tuple[str, ...] = ()
 
     @property
     def config(self) -> Config:
@@ -65,23 +63,6 @@ class Build:
         """What code that uses the runtime's own headers must search."""
         return (paths.RUNTIME, self.generated_dir, self.include_dir)
 
-    @property
-    def flags(self) -> tuple[str, ...]:
-        """The library's compiler flags, but for the user's CXXFLAGS."""
-        return self.flags_with(*self.include_dirs)
-
-    def flags_with(self, runtime: Path, generated: Path, include: Path) -> tuple[str, ...]:
-        """`flags`, given other names for the same three folders."""
-        return (
-            *toolchain.library_flags(self.config, self.toolchain),
-            *(f"-I{runtime}", f"-I{generated}"),
-            f"-idirafter{include}",  # whatever the header's name, it hides no system one
-            # No folder's name reaches the output, so it is the same wherever it is built.
-            f"-ffile-prefix-map={runtime}=temper/runtime",
-            f"-ffile-prefix-map={self.directory}=build",
-            *self.extra_flags,
-        )
-
 
 @dataclass(frozen=True)
 class Unit:
@@ -96,8 +77,9 @@ def _source_folders() -> list[Path]:
     return [paths.RUNTIME / name for name in ("api", "checks", "os")]
 
 
-def units(config: Config, extra_sources: Sequence[Path] = ()) -> list[Unit]:
+def _units(config: Config, runtime: Path, extra_sources: Sequence[Path]) -> list[Unit]:
     found = [source for folder in _source_folders() for source in sorted(folder.glob("*.cc"))]
+    found = [runtime / source.relative_to(paths.RUNTIME) for source in found]
     return [
         Unit(
             source=source,
@@ -116,12 +98,6 @@ def _runtime_for_ninja() -> Path:
     return paths.RUNTIME if re.fullmatch(r"[\w +,./@~-]+", str(paths.RUNTIME)) else Path(".runtime")
 
 
-def _moved(unit: Unit, runtime: Path) -> Unit:
-    if not unit.source.is_relative_to(paths.RUNTIME):
-        return unit
-    return replace(unit, source=runtime / unit.source.relative_to(paths.RUNTIME))
-
-
 def _generator_inputs(source: Source) -> list[Path]:
     code = [*(paths.ROOT / "generator").rglob("*.py"), *Path(__file__).parent.glob("*.py")]
     code += paths.TEMPLATES.glob("*.h.j2")
@@ -137,62 +113,37 @@ def _regenerate_command(source: Source, directory: Path) -> list[str]:
     return ["env", *settings, sys.executable, *program, "configure", *options]
 
 
-def _compile_commands(build: Build, all_units: list[Unit]) -> str:
-    tools = build.toolchain
-    entries = [
-        {
-            "directory": str(build.directory),
-            "file": str(unit.source),
-            "output": unit.object,
-            "arguments": [
-                *(*tools.cxx, *build.flags, *tools.cxxflags),
-                *(*toolchain.last_flags(tools), *unit.flags),
-                *("-c", str(unit.source), "-o", unit.object),
-            ],
-        }
-        for unit in all_units
-    ]
-    return json.dumps(entries, indent=2) + "\n"
-
-
 def configure(
-    config: Config | Source,
-    build_dir: str | os.PathLike[str],
-    *,
-    extra_sources: Sequence[Path] = (),
-    extra_flags: Sequence[str] = (),
+    config: Config | Source, build_dir: str | os.PathLike[str], extra_sources: Sequence[Path] = ()
 ) -> Build:
     """Writes the sources and build.ninja. Given a Source, Ninja can regenerate them itself."""
     source = config if isinstance(config, Source) else None
     plan = make_plan(config.config if isinstance(config, Source) else config)
     tools = toolchain.find(plan.config)
-    packages.require_python()
-    result = Build(plan, Path(build_dir).resolve(), tools, tuple(extra_flags))
-    all_units = units(plan.config, extra_sources)
+    ninja = packages.ninja()
+    result = Build(plan, Path(build_dir).resolve(), tools)
     # Extras are not in the config file, and a config from a pipe cannot be read twice.
-    if source and (extra_sources or extra_flags or not all(map(Path.is_file, source.files))):
+    if source and (extra_sources or not all(map(Path.is_file, source.files))):
         source = None
     inputs = _generator_inputs(source) if source else []
-    shared_flags = tools.cxxflags if tools.linker == tools.cxx else ()
-    soname = f"-Wl,-soname,{result.soname}"
     runtime = _runtime_for_ninja()
+    folders = (
+        *(f"-I{runtime}", "-Igenerated"),
+        "-idirafterinclude",  # whatever the header's name, it hides no system one
+        # No folder's name reaches the output, so it is the same wherever it is built.
+        f"-ffile-prefix-map={runtime}=temper/runtime",
+        f"-ffile-prefix-map={result.directory}=build",
+    )
 
     # Everything is rendered before anything is written: a failure leaves the last build alone.
     texts = render.sources(plan)
-    texts["compile_commands.json"] = _compile_commands(result, all_units)
     texts["build.ninja"] = render.template(
         "build.ninja.in",
         build=result,
-        units=[_moved(unit, runtime) for unit in all_units],
-        cxxflags=result.flags_with(runtime, Path("generated"), Path("include")),
+        units=_units(plan.config, runtime, extra_sources),
+        cxxflags=(*toolchain.library_flags(plan.config, tools), *folders),
         last_flags=toolchain.last_flags(tools),
-        ldflags=(
-            *toolchain.link_flags(plan.config),
-            soname,
-            *shared_flags,
-            *tools.ldflags,
-            "-fno-lto",
-        ),
+        ldflags=(*toolchain.link_flags(plan.config), f"-Wl,-soname,{result.soname}"),
         regenerate=source and _regenerate_command(source, result.directory),
         inputs=inputs,
     )
@@ -200,6 +151,8 @@ def configure(
         files.link(result.directory / runtime, str(paths.RUNTIME))
     for name, text in texts.items():
         files.write(result.directory / name, text)
+    commands = programs.output(ninja, "-t", "compdb", "compile", cwd=result.directory)
+    files.write(result.directory / "compile_commands.json", commands)
     # Ninja regenerates until the manifest is as new as its inputs, even one dated in the future.
     newest = max([time.time_ns(), *(path.stat().st_mtime_ns for path in inputs)])
     os.utime(result.directory / "build.ninja", ns=(newest, newest))
@@ -236,12 +189,11 @@ def build(
     build_dir: str | os.PathLike[str],
     *,
     extra_sources: Sequence[Path] = (),
-    extra_flags: Sequence[str] = (),
     quiet: bool = True,
 ) -> Build:
     """Configures, then brings the libraries up to date. Several processes may ask at once."""
     with files.locked(Path(build_dir) / ".lock"):
-        result = configure(config, build_dir, extra_sources=extra_sources, extra_flags=extra_flags)
+        result = configure(config, build_dir, extra_sources)
         if (result.directory / ".ninja_log").exists():  # or Ninja would regenerate once more
             run_ninja(result.directory, "-t", "restat", "build.ninja", quiet=True)
         run_ninja(result.directory, quiet=quiet)

@@ -8,7 +8,7 @@ from shlex import quote
 from generator import paths
 from generator.config import reader, schema_text
 from generator.config.value_types import toml_value
-from generator.errors import ConfigError, UserError
+from generator.errors import ConfigError
 from tools.host import files
 from tools.options import Subparsers, add_command
 
@@ -53,9 +53,6 @@ def run(options: argparse.Namespace) -> None:
     text = schema_text.commented_config(
         source.config, options.extends, set_all=options.all, changed=source.changed
     )
-    if options.force:
-        files.write(path, text)
-    elif not files.create(path, text):
-        raise UserError(f"{path} exists; name another file with --config, or add --force")
+    files.create(path, text, force=options.force)
     option = "" if path == paths.default_config() else f" --config {quote(str(path))}"
     print(f"wrote {path}; build it with `{paths.PROGRAM} build{option}`")

@@ -6,7 +6,8 @@ import signal
 import sys
 
 from generator.errors import UserError
-from tools.build import toolchain
+from tools.build import builder, toolchain
+from tools.emulate import launch
 from tools.host import preload
 from tools.options import Subparsers, add_build_options, add_command, program, variant
 
@@ -28,14 +29,10 @@ def register(subparsers: Subparsers) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from tools.build import builder
-
     command = program(options.command)
     watched = sys.stderr.isatty() and not (options.build_dir / ".ninja_log").exists()
     build = builder.build(variant(options), options.build_dir, quiet=not watched)
     if not toolchain.loads_here(build.config):
-        from tools.emulate import launch
-
         if not launch.needs_machine(build.config):
             raise UserError(f"this machine cannot run {build.config.target.arch} programs")
         return launch.run_preloaded(build, command)

@@ -5,18 +5,15 @@ import shutil
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from generator.config.schema import Config
 from generator.errors import UserError
 from tools.build import toolchain
+from tools.build.builder import Build
 from tools.host import preload
 
 from . import console, kernel, machine
 from .machine import Job, Machine, Share
-
-if TYPE_CHECKING:
-    from tools.build.builder import Build
 
 _LIBRARY_PLACE = Path("/.temper")  # a name that LD_PRELOAD can hold, whatever the build folder's
 _ARM64_PACKAGES = Path("/usr/lib/aarch64-linux-gnu")  # where `apt-get install NAME:arm64` writes
@@ -85,7 +82,7 @@ def machine_for(config: Config) -> Machine:
     return Machine(booted)
 
 
-def run_preloaded(build: "Build", command: Sequence[str]) -> int:
+def run_preloaded(build: Build, command: Sequence[str]) -> int:
     """Runs the command on the library, on a kernel with the config's page size."""
     job = make_job(command, os.environ, Path.cwd(), build.shared)
     preload.check_program(build.config, command[0])

@@ -3,9 +3,13 @@
 import fcntl
 import hashlib
 import os
+import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from generator import paths
+from generator.errors import UserError
 
 
 @contextmanager
@@ -31,19 +35,20 @@ def write(path: Path, content: str | bytes, mode: int | None = None) -> None:
             scratch.chmod(mode)
 
 
-def create(path: Path, content: str) -> bool:
-    """Writes a new file whole. False, with nothing changed, if the name is taken."""
+def create(path: Path, content: str, *, force: bool) -> None:
+    """Writes a file that the user named, whole. One that exists is replaced only by force."""
+    if force:
+        return write(path, content)
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         path.touch(exist_ok=False)
     except FileExistsError:
-        return False
+        raise UserError(f"{path} exists; name another file, or add --force") from None
     try:
         write(path, content)
     except BaseException:
         path.unlink()
         raise
-    return True
 
 
 def link(path: Path, target: str) -> None:
@@ -84,3 +89,15 @@ def made_once(path: Path, make: Callable[[Path], object]) -> Path:
             with replacing(path) as scratch:
                 make(scratch)
     return path
+
+
+def copy_sources(root: Path) -> None:
+    """Makes a working Temper in another folder."""
+    for folder in paths.FOLDERS:
+        shutil.copytree(paths.ROOT / folder, root / folder)
+    for file in (
+        "build.ninja.in",
+        "pyproject.toml",
+        "__main__.py" if paths.INSTALLED else "configure.py",
+    ):
+        shutil.copy(paths.ROOT / file, root)

@@ -11,6 +11,8 @@ from tools.host import files
 from tools.options import Subparsers, add_build_options, add_command, variants
 from tools.tune import profile as profiles
 
+from . import evidence, page
+
 
 def register(subparsers: Subparsers) -> None:
     parser = add_command(
@@ -40,8 +42,6 @@ def _label(name: str) -> str:
 
 
 def run(options: argparse.Namespace) -> None:
-    from . import evidence, page
-
     output: Path = options.output or options.build_dir / "report.html"
     if output.suffix.lower() not in (".html", ".htm"):  # so that no slip replaces a config
         raise UserError(f"--output: {output} does not end in .html; name another file")

@@ -1,13 +1,11 @@
 """Profile -> the settings that suit it. Nothing under [hardening] is ever changed."""
 
-import json
-import textwrap
 from bisect import bisect_left
 from collections import Counter
 from dataclasses import replace
 
 from generator.config.schema import Config
-from generator.config.value_types import SizeClasses, toml_value
+from generator.config.value_types import SizeClasses, toml_value, wrapped
 from generator.errors import UserError
 from generator.plan.planner import CANARY_BYTES
 
@@ -103,14 +101,13 @@ def config_text(start: Config, tuned: Config, extends: str) -> str:
     """A config that holds only what differs from the one it extends."""
     lines = [
         "# Written by `temper tune`. The defences are those of the config that this one extends.",
-        f"extends = {json.dumps(extends, ensure_ascii=False)}",
+        f"extends = {toml_value(extends)}",
     ]
     heap = []
     if tuned.heap.arenas != start.heap.arenas:
         heap.append(f"arenas = {tuned.heap.arenas}")
     if tuned.heap.size_classes != start.heap.size_classes:
-        sizes = toml_value(tuned.heap.size_classes)[1:-1] + ","
-        heap += ["size_classes = [", *(f"  {line}" for line in textwrap.wrap(sizes, 86)), "]"]
+        heap += wrapped(f"size_classes = {toml_value(tuned.heap.size_classes)}", 88)
     if heap:
         lines += ["", "[heap]", *heap]
     if tuned.cache.length != start.cache.length:

@@ -11,11 +11,12 @@ from generator import paths
 from generator.config import reader
 from generator.config.schema import Config
 from generator.errors import ToolError, UserError
-from tools.build import toolchain
+from tools.bench import tools
+from tools.build import builder, toolchain
 from tools.host import files, preload
 from tools.options import Subparsers, add_build_options, add_command, program, variant
 
-from . import advice, outcome
+from . import advice, outcome, record
 from . import profile as profiles
 from .profile import Profile
 from .workload import Cost, Workload, ending
@@ -103,13 +104,6 @@ def _check_program(config: Config, name: str) -> None:
     preload.check_program(config, name)
 
 
-def _write(path: Path, text: str, force: bool) -> None:
-    if force:
-        files.write(path, text)
-    elif not files.create(path, text):
-        raise UserError(f"{path} has appeared in the meantime; add --force to replace it")
-
-
 def _extends(source: reader.Source, output: Path) -> str:
     """How the output names the starting config: as a preset, or by a path that survives a move."""
     if not source.files:
@@ -121,8 +115,6 @@ def _extends(source: reader.Source, output: Path) -> str:
 
 
 def _record(workload: Workload, directory: Path) -> Profile:
-    from . import record
-
     _say("building the recorder")
     recorder = record.build_recorder(directory / "tune" / "recorder")
     _say(f"recording {workload.command[0]}")
@@ -140,9 +132,6 @@ def _record(workload: Workload, directory: Path) -> Profile:
 def _measure(
     workload: Workload, source: reader.Source, tuned: Config, options: argparse.Namespace
 ) -> tuple[list[Cost], list[Cost]]:
-    from tools.bench import tools
-    from tools.build import builder
-
     _say("building both libraries")
     folder: Path = options.build_dir
     builds = [builder.build(source, folder), builder.build(tuned, folder / "tune" / "after")]
@@ -162,7 +151,7 @@ def _tune(options: argparse.Namespace, source: reader.Source, workload: Workload
         parts.append(_record(workload, options.build_dir))
     profile = profiles.merge(parts)
     if options.save_profile:
-        _write(options.save_profile, profiles.to_text(profile), options.force)
+        files.create(options.save_profile, profiles.to_text(profile), force=options.force)
     files.write(options.build_dir / "profile.json", profiles.to_text(profile))
     print(
         f"saved {options.save_profile or options.build_dir / 'profile.json'} "
@@ -176,7 +165,7 @@ def _tune(options: argparse.Namespace, source: reader.Source, workload: Workload
         print("no gain: the starting config fits this profile already, so no other was written")
         return
     text = advice.config_text(start, tuned, _extends(source, options.output))
-    _write(options.output, text, options.force)
+    files.create(options.output, text, force=options.force)
     option = f"--config {quote(str(options.output))}"
     print(f"wrote {options.output}; build it with `{paths.PROGRAM} build {option}`", flush=True)
     costs = _measure(workload, source, tuned, options) if workload and options.runs else ([], [])

@@ -4,8 +4,6 @@ Blocks run in reverse postorder and paths are merged where they meet. Loops are 
 solver shows that no further turn is possible, so a finished run covers every execution.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A guard is the conditions under which a point of the program is reached, oldest first."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from . import terms as t

@@ -1,7 +1,5 @@
 """Compiles a harness to LLVM IR and decides one of its entry points."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
 

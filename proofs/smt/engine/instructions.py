@@ -1,7 +1,5 @@
 """The meaning of the instructions that neither branch nor touch memory."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 

@@ -4,8 +4,6 @@ Sums and products by constants, which are slow as circuits, are then linear arit
 no linear reading may be any number within its bound, so only "impossible" can be relied on.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import z3

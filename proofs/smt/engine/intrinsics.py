@@ -1,7 +1,5 @@
 """The meaning of the LLVM intrinsics that only compute."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Sequence
 from functools import reduce

@@ -1,7 +1,5 @@
 """The state of one symbolic run: its memory, and what must hold or be reachable in it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 

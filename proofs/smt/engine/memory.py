@@ -1,7 +1,5 @@
 """Memory as disjoint regions, each with arbitrary first contents and a log of guarded writes."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 

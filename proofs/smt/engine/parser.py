@@ -1,7 +1,5 @@
 """Reads textual LLVM IR. A function is parsed when first called; what is unknown is refused."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """The calls through which a harness speaks to the checker. proofs/smt/proof.h describes each."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 from . import UnsupportedError

@@ -1,7 +1,5 @@
 """Asks Bitwuzla whether terms can be true."""
 
-from __future__ import annotations
-
 from functools import reduce
 from typing import Any
 

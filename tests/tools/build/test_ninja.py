@@ -10,8 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from generator import paths
-from tools.host import packages
+from tools.host import files, packages
 
 AWKWARD = 'it\'s a $HOME: "é" #1 | (a;b) & c=d*'
 
@@ -49,10 +48,7 @@ class Copy:
 def first_build(tmp_path_factory):
     base = tmp_path_factory.mktemp("ninja")
     copy = Copy(base / "live" / AWKWARD, base / "live" / f"out {AWKWARD}")
-    for folder in ("config", "generator", "proofs", "runtime", "templates", "tools"):
-        shutil.copytree(paths.ROOT / folder, copy.root / folder)
-    for file in ("build.ninja.in", "configure.py", "pyproject.toml"):
-        shutil.copy(paths.ROOT / file, copy.root)
+    files.copy_sources(copy.root)
     copy.config.write_text('extends = "base.toml"\n')
     (copy.root / "base.toml").write_text('extends = "small"\n')
     done = copy.run("build")
@@ -83,10 +79,10 @@ def test_the_same_config_gives_the_same_bytes_in_any_folder(copy, built):
 
 def test_a_build_ends_with_a_short_summary(first_build):
     _, copy, summary = first_build
-    title, heap, *files = summary.splitlines()
+    title, heap, *made = summary.splitlines()
     assert title.startswith("built temper for ")
     assert ", 1 arena, " in heap
-    assert files == [
+    assert made == [
         f"  {copy.out}/{n}" for n in ("libtemper.so", "libtemper.a", "include/temper.h")
     ]
 
@@ -172,7 +168,9 @@ def test_the_compile_commands_work(copy):
     objects = {f"objects/{file.name}" for file in (copy.out / "objects").glob("*.o")}
     assert {entry["output"] for entry in entries} == objects
     [entry] = (entry for entry in entries if entry["file"].endswith("api/instance.cc"))
-    subprocess.run([*entry["arguments"], "-fsyntax-only"], cwd=entry["directory"], check=True)
+    subprocess.run(
+        entry["command"] + " -fsyntax-only", shell=True, cwd=entry["directory"], check=True
+    )
 
 
 def test_run_preloads_from_a_folder_that_ld_preload_cannot_name(copy):

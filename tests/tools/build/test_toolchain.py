@@ -1,7 +1,6 @@
 """CC, CXX, CPPFLAGS, CXXFLAGS and LDFLAGS reach the library, and bad ones are explained."""
 
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -11,7 +10,7 @@ import pytest
 from generator import paths
 from generator.config import reader
 from tools.build import toolchain
-from tools.host import packages, preload
+from tools.host import files, packages, preload
 
 TINY = "heap.size_classes = [16, 272, 1024]"  # every other 272-byte slot is aligned to 16 only
 
@@ -85,10 +84,7 @@ DISTRIBUTION = {
 def packaged(root, config, compiler):
     """Installs from a copy of the sources, as a distribution does: with no network and no home."""
     packages.require("g++", "clang-19", "musl-tools")
-    for name in ("config", "generator", "proofs", "runtime", "templates", "tools"):
-        shutil.copytree(paths.ROOT / name, root / name)
-    for name in ("build.ninja.in", "configure.py", "pyproject.toml"):
-        shutil.copy(paths.ROOT / name, root)
+    files.copy_sources(root)
     (root / "p.toml").write_text(config)
     variables = {name: value.format(root=root) for name, value in DISTRIBUTION.items()}
     variables |= {"CXX": compiler, "HOME": "/dev/null", "PATH": os.environ["PATH"]}
