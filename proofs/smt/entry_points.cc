@@ -31,6 +31,8 @@ void require_request(size_t size, size_t alignment) {
 
 size_t Linux::page_size() { return kernel_page; }
 
+bool is_glibc_before(unsigned /*minor*/) { return proof_any("an older glibc") != 0; }
+
 template <>
 void* ProcessHeap::allocate(OneThread& /*thread*/, size_t size, Kind /*kind*/) {
   return record(size, 16);
@@ -50,6 +52,8 @@ template <>
 void ProcessHeap::release(OneThread&, void*, Claim);
 template <>
 void* ProcessHeap::reallocate(OneThread&, void*, size_t);
+template <>
+size_t ProcessHeap::usable_size(const void*);
 template <>
 bool ProcessHeap::trim(OneThread&);
 

@@ -1,19 +1,16 @@
-// The heap's place in the life of the process: start, fork, and the end of each thread.
+// The heap's place in the life of the process: its start, and the end of each thread.
 #include "api/instance.h"
 
-#include <pthread.h>
+#include <dlfcn.h>
 
-// glibc's fork takes its list of streams after the fork handlers have run, and a thread may
-// allocate while it holds that list. Taking it first keeps one order, as glibc's own malloc does.
-extern "C" {
-[[gnu::weak]] void _IO_list_lock();
-[[gnu::weak]] void _IO_list_unlock();
-[[gnu::weak]] void _IO_list_resetlock();
+#include "api/fork.h"
+#include "api/libc_names.h"
+#include "api/way_out.h"
+#include "os/loaded_object.h"
 
-// glibc's pthread_atfork names the calling library, whose handlers are dropped when its destructors
-// run. Those of other libraries run later, and may fork.
-[[gnu::weak]] int __register_atfork(void (*)(), void (*)(), void (*)(), void* library);
-}
+// A static program needs neither, and should not have to carry them.
+#pragma weak dladdr
+#pragma weak dlopen
 
 namespace temper {
 
@@ -22,38 +19,37 @@ constinit ProcessHeap heap;
 
 namespace {
 
-constexpr void call_if_present(void (*function)()) {
-  if (function != nullptr) function();
+constinit Atomic<bool> has_started;
+
+// The C library keeps pointers to this code, for the end of each thread and for fork. So a plugin
+// that holds the archive stays, as if it had been linked with -z nodelete.
+void stay_loaded() {
+  Dl_info self;
+  if (dladdr == nullptr || dlopen == nullptr || !could_be_unloaded()) return;
+  if (dladdr(&heap, &self) != 0) dlopen(self.dli_fname, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
 }
 
-void before_fork() {
-  call_if_present(_IO_list_lock);
-  heap.before_fork(this_thread);
-  Linux::set_forking(true);
-}
-
-void after_fork_in_parent() {
-  Linux::set_forking(false);
-  heap.after_fork(this_thread, false);
-  call_if_present(_IO_list_unlock);
-}
-
-void after_fork_in_child() {
-  Linux::set_forking(false);
-  heap.after_fork(this_thread, true);
-  call_if_present(_IO_list_resetlock);
-}
-
-// As early as can be: the first handler registered is the last to run before a fork.
-[[gnu::constructor(101)]] void start() {
+[[gnu::constructor(101)]] void construct() {
+  if (WayOut::libc_heap() != nullptr) return;
   heap.prepare();
-  Linux::call_at_thread_exit([](void* /*unused*/) { heap.thread_exits(this_thread); });
-  if (__register_atfork != nullptr) {
-    __register_atfork(before_fork, after_fork_in_parent, after_fork_in_child, nullptr);
-  } else {
-    pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
-  }
+  start();
+  stay_loaded();
 }
 
 }  // namespace
+
+void start() {
+  if (has_started.load<kRelaxed>() || WayOut::libc_heap() != nullptr) return;
+  if (has_started.exchange<kRelaxed>(true)) return;
+  Linux::call_at_thread_exit([](void* /*unused*/) { heap.thread_exits(this_thread); });
+  watch_forks();
+  take_libc_names();
+}
+
+// dlopen and pthread_create allocate before they do anything else, so this comes before any plugin
+// and any thread. A static program's C library allocates before it is ready for other calls.
+void Process::thread_arrives() {
+  if (!has_started.load<kRelaxed>() && LoadedObject::libc()) start();
+}
+
 }  // namespace temper

@@ -2,10 +2,18 @@
 #pragma once
 
 #include "heap/heap.h"
-#include "os/linux.h"
+#include "os/libc.h"
 #include "plan.h"
 
 #define TEMPER_EXPORT [[gnu::visibility("default")]]
+
+// A build with a symbol prefix is a heap beside the C library's, and takes none of its names.
+#define TEMPER_TRUE_WITHOUT_PREFIX 1
+#if TEMPER_SYMBOL(TEMPER_TRUE_WITHOUT_PREFIX)
+#define TEMPER_REPLACES_MALLOC 1
+#else
+#define TEMPER_REPLACES_MALLOC 0
+#endif
 
 // Declares a private name for this library's definition of an exported symbol.
 #define TEMPER_OWN(declaration, symbol) [[gnu::alias(TEMPER_TEXT(symbol))]] static declaration
@@ -16,7 +24,15 @@
 
 namespace temper {
 
-using ProcessHeap = Heap<Plan, Linux>;
+// What a heap may ask of the process beyond the OS layer.
+struct Process : Linux {
+  using Lifeline = temper::Lifeline;
+
+  // In each thread's first small request, with no lock held.
+  static void thread_arrives();
+};
+
+using ProcessHeap = Heap<Plan, Process>;
 
 [[gnu::visibility("hidden")]] extern constinit ProcessHeap heap;
 
@@ -24,8 +40,14 @@ using ProcessHeap = Heap<Plan, Linux>;
 [[gnu::visibility("hidden"), gnu::tls_model("initial-exec")]]
 extern constinit thread_local ProcessHeap::OneThread this_thread;
 
+// Ties the heap to fork, to the end of threads and to the C library's names, once. Another library
+// may start first, so whatever depends on that calls this and does not wait for the constructor.
+void start();
+
 // Whether the program's malloc and free are this library's, and not replacements of its own.
 bool owns_malloc();
+
+bool is_own_malloc(const void* function);
 
 // The definition that the linker chose, which may be the program's. The compiler would otherwise
 // assume this library's, or its own idea of what a function of that name does.

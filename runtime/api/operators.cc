@@ -5,7 +5,7 @@
 // lets it check the size and the kind.
 #include "api/operators.h"
 
-#include "api/instance.h"
+#include "api/libc_names.h"
 
 #define TEMPER_OPERATOR [[gnu::weak]] TEMPER_EXPORT
 
@@ -47,7 +47,7 @@ TEMPER_RARE bool find_route() {
       is_own(own_new_array, operator new[]) && is_own(own_new_aligned, operator new) &&
       is_own(own_new_array_aligned, operator new[]) && is_own(own_delete, operator delete) &&
       is_own(own_delete_array, operator delete[]) && is_own(own_delete_aligned, operator delete) &&
-      is_own(own_delete_array_aligned, operator delete[]);
+      is_own(own_delete_array_aligned, operator delete[]) && temper::take_cxx_names();
   route.store<temper::kRelaxed>(own ? kDirect : kForward);
   return own;
 }
@@ -123,6 +123,16 @@ TEMPER_INLINE void release(void* block, temper::Claim claim, align_val_t alignme
   heap.release(this_thread, block, claim);
 }
 
+// The C++ library's own aligned new asks aligned_alloc for a multiple of the alignment, and a
+// plugin may be bound to it. Only a size that no type has can differ from that.
+TEMPER_INLINE size_t size_as_allocated(void* block, size_t size, align_val_t alignment) {
+  const size_t rounded =
+      temper::round_up(temper::max<size_t>(size, 1), static_cast<size_t>(alignment));
+  const bool was_rounded = !temper::kTellsNewFromMalloc && rounded > size && block != nullptr &&
+                           is_direct() && heap.object_size(block) >= rounded;
+  return was_rounded ? rounded : size;
+}
+
 }  // namespace
 
 TEMPER_OPERATOR void* operator new(size_t size) { return new_plain(size, Kind::kNew); }
@@ -187,11 +197,12 @@ TEMPER_OPERATOR void operator delete[](void* block, align_val_t alignment) noexc
 }
 
 TEMPER_OPERATOR void operator delete(void* block, size_t size, align_val_t alignment) noexcept {
-  release(block, {Kind::kNew, size}, alignment, Next::kObject);
+  release(block, {Kind::kNew, size_as_allocated(block, size, alignment)}, alignment, Next::kObject);
 }
 
 TEMPER_OPERATOR void operator delete[](void* block, size_t size, align_val_t alignment) noexcept {
-  release(block, {Kind::kNewArray, size}, alignment, Next::kArray);
+  release(block, {Kind::kNewArray, size_as_allocated(block, size, alignment)}, alignment,
+          Next::kArray);
 }
 
 TEMPER_OPERATOR void operator delete(void* block, align_val_t alignment,

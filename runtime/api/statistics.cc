@@ -3,20 +3,17 @@
 #include <climits>
 #include <cstdio>
 
-#include "api/instance.h"
+#include "api/libc_names.h"
+#include "api/way_out.h"
 #include "os/line.h"
 
 using temper::heap;
 using temper::Line;
 using temper::Statistics;
+using temper::WayOut;
 
 namespace temper {
 
-// glibc's layout, which musl's headers lack.
-template <class Number>
-struct Mallinfo {
-  Number arena, ordblks, smblks, hblks, hblkhd, usmblks, fsmblks, uordblks, fordblks, keepcost;
-};
 template struct Mallinfo<int>;
 template struct Mallinfo<size_t>;
 
@@ -54,14 +51,18 @@ size_t system_bytes(const Statistics& now) {
 extern "C" {
 
 TEMPER_EXPORT Mallinfo<int> TEMPER_SYMBOL(mallinfo)() noexcept {
+  if (const auto* libc = WayOut::libc_heap(); libc && libc->mallinfo) return libc->mallinfo();
   return mallinfo_up_to<int>(INT_MAX);
 }
 
 TEMPER_EXPORT Mallinfo<size_t> TEMPER_SYMBOL(mallinfo2)() noexcept {
+  if (const auto* libc = WayOut::libc_heap(); libc && libc->mallinfo2) return libc->mallinfo2();
   return mallinfo_up_to<size_t>(SIZE_MAX);
 }
 
 TEMPER_EXPORT int TEMPER_SYMBOL(malloc_info)(int options, FILE* stream) noexcept {
+  if (const auto* libc = WayOut::libc_heap(); libc && libc->malloc_info)
+    return libc->malloc_info(options, stream);
   if (options != 0) {
     errno = EINVAL;
     return -1;
@@ -80,6 +81,8 @@ TEMPER_EXPORT int TEMPER_SYMBOL(malloc_info)(int options, FILE* stream) noexcept
 }
 
 TEMPER_EXPORT void TEMPER_SYMBOL(malloc_stats)() noexcept {
+  if (const auto* libc = WayOut::libc_heap(); libc && libc->malloc_stats)
+    return libc->malloc_stats();
   const Statistics now = heap.statistics();
   Line text;
   text << "Total (incl. mmap):\nsystem bytes     = " << system_bytes(now)
@@ -97,5 +100,9 @@ TEMPER_EXPORT size_t TEMPER_SYMBOL(temper_stats)(void* result, size_t size) noex
   if (size != 0) __builtin_memcpy(result, &now, size);
   return size;
 }
+
+#if TEMPER_REPLACES_GLIBC
+TEMPER_ALSO_NAMED(mallinfo, __libc_mallinfo);
+#endif
 
 }  // extern "C"

@@ -12,9 +12,9 @@ class TEMPER_LOCKING(capability("mutex")) Mutex {
  public:
   // While fork() holds every lock, other fork handlers on that thread may still allocate. For them
   // nothing is taken, and this returns false.
-  TEMPER_INLINE bool acquire() {
-    return word_.template replace<kAcquire>(kFree, kHeld) || acquire_slow();
-  }
+  TEMPER_INLINE bool acquire() { return try_acquire() || acquire_slow(); }
+
+  TEMPER_INLINE bool try_acquire() { return word_.template replace<kAcquire>(kFree, kHeld); }
 
   TEMPER_INLINE void release() {
     if (word_.template exchange<kRelease>(kFree) == kWaitedFor) [[unlikely]] {
@@ -33,7 +33,7 @@ class TEMPER_LOCKING(capability("mutex")) Mutex {
     for (int spins = Os::kSpins; spins > 0; spins--) {
       Os::pause();
       if (word_.template load<kRelaxed>() != kFree) continue;
-      if (word_.template replace<kAcquire>(kFree, kHeld)) return true;
+      if (try_acquire()) return true;
     }
     while (word_.template exchange<kAcquire>(kWaitedFor) != kFree) Os::wait(word_, kWaitedFor);
     return true;

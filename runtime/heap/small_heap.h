@@ -50,14 +50,15 @@ class SmallHeap {
   TEMPER_RARE void dismiss(OneThread& thread) {
     if (thread.phase != Phase::kRunning) return;
     thread.phase = Phase::kEnded;
-    OneCache* const cache = thread.has_cache() ? thread.cache : nullptr;
+    const Belongings<Plan, Os> belongings = belongings_of(thread);
     thread.drop_cache();
-    if (cache != nullptr) park(cache, thread.arena);
-    registry_.with_lock([&](Registry& registry) { registry.leave(thread.arena); });
+    if (thread.signed_for != nullptr) *thread.signed_for = {};
+    take_back(belongings);
   }
 
   // Empties the magazines that this thread can reach and, at a limit, their quarantines too.
   TEMPER_RARE void flush_caches(OneThread& thread, bool quarantines) {
+    call_the_roll(SIZE_MAX, nullptr);
     each_reachable_cache(thread, [&](OneCache& cache) {
       for (const ClassPlan& c : Plan::classes) {
         flush(cache, c, 0);
@@ -66,7 +67,11 @@ class SmallHeap {
     });
   }
 
+  // For the child of a fork.
   TEMPER_RARE void reseed(OneThread& thread) {
+    if constexpr (HasLifelines<Os>) {
+      registry_.with_lock([](Registry& registry) { registry.roll_call.forget_everyone(); });
+    }
     each_reachable_cache(thread,
                          [&](OneCache& cache) { cache.seed(ground.resources.split_seed()); });
   }
@@ -108,14 +113,59 @@ class SmallHeap {
     Gauge<bool> exists;
   };
 
+  // More than one, so that the entries of ended threads stay fewer than those of running ones.
+  static constexpr size_t kCalledByNewcomer = 4;
+
   TEMPER_RARE void join(OneThread& thread) {
+    call_the_roll(kCalledByNewcomer, &thread);
     thread.arena = static_cast<uint16_t>(registry_.with_lock([&](Registry& registry) {
       const size_t arena = registry.join();
       if (arena == arenas.open_count()) arenas.open_next(ground);
       return arena;
     }));
     thread.phase = Phase::kUnwatched;  // first, since watching may call back into the heap
+    if constexpr (requires { Os::thread_arrives(); }) Os::thread_arrives();
+    if (!Os::single_threaded()) sign_in(thread);
     if (Os::single_threaded() || Os::watch_thread()) thread.phase = Phase::kRunning;
+  }
+
+  static Belongings<Plan, Os> belongings_of(const OneThread& thread) {
+    return {thread.has_cache() ? thread.cache : nullptr, thread.arena, true};
+  }
+
+  void take_back(const Belongings<Plan, Os>& belongings) {
+    if (belongings.cache != nullptr) park(belongings.cache, belongings.arena);
+    if (!belongings.has_place) return;
+    registry_.with_lock([&](Registry& registry) { registry.leave(belongings.arena); });
+  }
+
+  void sign_in(OneThread& thread) {
+    if constexpr (HasLifelines<Os>) {
+      auto* const entry = registry_.with_lock(
+          [&](Registry& registry) { return registry.roll_call.blank_entry(ground.resources); });
+      if (entry == nullptr) return;
+      entry->lifeline.hold();
+      entry->belongings = belongings_of(thread);
+      entry->storage = &thread;
+      thread.signed_for = &entry->belongings;
+      registry_.with_lock([&](Registry& registry) { registry.roll_call.sign_in(entry); });
+    }
+  }
+
+  // Calls at most this many threads, and takes back what those that have ended left behind.
+  void call_the_roll(size_t calls, const OneThread* newcomer) {
+    if constexpr (HasLifelines<Os>) {
+      while (calls != 0) {
+        take_back(registry_.with_lock([&](Registry& registry) {
+          Belongings<Plan, Os> left{};
+          for (calls = min(calls, registry.roll_call.size()); calls != 0 && !left.has_place;
+               calls--) {
+            left = registry.roll_call.call_next(newcomer);
+          }
+          return left;
+        }));
+      }
+    }
   }
 
   // The thread's cache, once the thread has made enough calls for this class to earn a bin.
@@ -141,8 +191,10 @@ class SmallHeap {
     OneCache* cache = registry_.with_lock([&](Registry& registry) {
       return registry.unpark_or_make(thread.arena, ground.resources);
     });
-    if (cache != nullptr) thread.cache = cache;
-    return cache != nullptr;
+    if (cache == nullptr) return false;
+    thread.cache = cache;
+    if (thread.signed_for != nullptr) thread.signed_for->cache = cache;
+    return true;
   }
 
   // An arena has one place for a parked cache, so a second is merged into the first.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "heap/cache.h"
+#include "heap/roll_call.h"
 
 namespace temper {
 
@@ -22,9 +23,11 @@ struct Thread {
   void drop_cache() { cache = const_cast<Cache<Plan, Os>*>(&kNoCache); }
 
   Cache<Plan, Os>* cache = const_cast<Cache<Plan, Os>*>(&kNoCache);
+  Belongings<Plan, Os>* signed_for = nullptr;  // in its entry of the roll call
   uint16_t arena = 0;
   uint16_t calls = 0;  // made without a cache
   Phase phase = Phase::kNew;
+  bool realloc_only_copies = false;  // for the entry points; api/fork_glibc.cc says why
 };
 
 }  // namespace temper

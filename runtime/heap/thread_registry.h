@@ -2,6 +2,7 @@
 #pragma once
 
 #include "heap/cache.h"
+#include "heap/roll_call.h"
 #include "os/resources.h"
 
 namespace temper {
@@ -71,6 +72,8 @@ class ThreadRegistry {
       visit(*cache);
     }
   }
+
+  [[no_unique_address]] RollCall<Plan, Os> roll_call;
 
  private:
   friend struct temper::Inspector;

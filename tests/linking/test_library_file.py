@@ -11,6 +11,12 @@ C_FUNCTIONS = {
     *("mallinfo", "mallinfo2", "malloc_info", "malloc_stats"),
     *("temper_version", "temper_config", "temper_stats"),
 }
+GLIBC_NAMES = {
+    *(f"__libc_{name}" for name in ("malloc", "calloc", "realloc", "free", "memalign", "valloc")),
+    *("__libc_pvalloc", "__libc_mallopt", "__libc_mallinfo", "cfree", "__register_atfork", "popen"),
+}
+# What a static glibc's fork calls; its own malloc defines these too.
+FORK_HOOKS = {f"__malloc_fork_{step}" for step in ("lock_parent", "unlock_parent", "unlock_child")}
 ALIGNMENTS = ("", "St11align_val_t")
 NOTHROW = "RKSt9nothrow_t"
 OPERATORS = {
@@ -31,14 +37,16 @@ def library(built, variant):
 def test_exactly_the_entry_points_are_exported(run, library):
     symbols = run("nm", "--dynamic", "--defined-only", "--format=posix", library)
     assert len(OPERATORS) == 20
-    assert {line.split()[0] for line in symbols.splitlines()} == C_FUNCTIONS | OPERATORS
+    assert {
+        line.split()[0] for line in symbols.splitlines()
+    } == C_FUNCTIONS | GLIBC_NAMES | OPERATORS
 
 
 def test_the_archive_takes_no_other_name_from_a_program(run, default):
     symbols = run("nm", "--extern-only", "--defined-only", "--format=posix", default.static)
     names = {line.split()[0] for line in symbols.splitlines() if re.search(r" [TDBR] ", line)}
     assert names >= {"malloc", "free"}
-    assert {name for name in names - C_FUNCTIONS - OPERATORS if "temper" not in name} == set()
+    assert {name for name in names - C_FUNCTIONS - OPERATORS if "temper" not in name} == FORK_HOOKS
 
 
 def test_only_the_c_library_is_needed(run, library):

@@ -66,3 +66,11 @@ def test_a_profiler_may_wrap_malloc_and_free(run, compiled, default):
     preload = [compiled("malloc_counter.c", *LIBRARY), default.shared]
     assert run(compiled("workload.c"), preload=preload) == "ok\ncounted\n"
     assert run(compiled("operators.cc"), preload=preload) == "ok\ncounted\n"
+
+
+def test_threads_that_first_allocate_in_their_last_destructor_leave_nothing(run, compiled, default):
+    assert run(compiled("late_threads.c"), preload=[default.shared]) == "ok\n"
+
+
+def test_such_threads_leave_nothing_on_musl(run, compiled, musl):
+    assert run(compiled("late_threads.c", compiler="musl-gcc"), preload=[musl.shared]) == "ok\n"

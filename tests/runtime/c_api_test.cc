@@ -1,4 +1,5 @@
 // The C entry points, used correctly.
+#include <gnu/libc-version.h>
 #include <malloc.h>
 
 #include <algorithm>
@@ -202,8 +203,13 @@ TEST(Aligned, BadAlignmentsAreRefused) {
     EXPECT_EQ(untouched, &untouched);
   }
   errno = 0;
-  EXPECT_EQ(aligned_alloc(opaque(24), 48), nullptr);
-  EXPECT_EQ(errno, EINVAL);
+  void* odd = aligned_alloc(opaque(24), 48);
+  if (strverscmp(gnu_get_libc_version(), "2.38") < 0) {  // there it is memalign, which rounds up
+    expect_aligned_block(odd, 32, 48);
+  } else {
+    EXPECT_EQ(odd, nullptr);
+    EXPECT_EQ(errno, EINVAL);
+  }
   expect_out_of_memory([] { return aligned_alloc(opaque(size_t{1} << 63), 1); });
   expect_out_of_memory([] { return memalign(opaque(size_t{1} << 62), size_t{1} << 62); });
 }

@@ -135,30 +135,50 @@ TEST(ThreadExit, DestructorsMayUseTheHeapInEveryRound) {
   });
 }
 
-// The C library runs no destructor after that, so the heap never hears that the thread has ended.
-// Until it has been busy, though, a thread holds nothing.
-TEST(ThreadExit, AFewFirstCallsInTheLastDestructorStrandNothing) {
-  static pthread_key_t key;
-  in_child([] {
-    pthread_key_create(&key, [](void* value) {
+// The C library runs no destructor after that, so nothing tells the heap that the thread has ended.
+void run_in_last_destructor(void (*action)()) {
+  static void (*last_action)();
+  static const pthread_key_t key = [] {
+    pthread_key_t made{};
+    pthread_key_create(&made, [](void* value) {
       const uintptr_t round = address_of(value);
-      if (round == PTHREAD_DESTRUCTOR_ITERATIONS) return free_all(filled_blocks(8, 1001));
+      if (round == PTHREAD_DESTRUCTOR_ITERATIONS) return last_action();
       pthread_setspecific(key, reinterpret_cast<void*>(round + 1));
     });
+    return made;
+  }();
+  last_action = action;
+  pthread_t thread{};
+  const auto start = [](void* first) -> void* { return pthread_setspecific(key, first), first; };
+  ASSERT_EQ(pthread_create(&thread, nullptr, start, reinterpret_cast<void*>(1)), 0);
+  pthread_join(thread, nullptr);
+}
+
+TEST(ThreadExit, FirstCallsInTheLastDestructorStrandNoCache) {
+  in_child([] {
     const auto run_threads = [](size_t count) {
       for (size_t i = 0; i < count; i++) {
-        pthread_t thread{};
-        const auto start = [](void* first) -> void* {
-          return pthread_setspecific(key, first), first;
-        };
-        ASSERT_EQ(pthread_create(&thread, nullptr, start, reinterpret_cast<void*>(1)), 0);
-        pthread_join(thread, nullptr);
+        run_in_last_destructor([] { free_all(filled_blocks(8, 1001)); });
+        run_in_last_destructor(be_busy);
       }
     };
     run_threads(20);
     const size_t before = statistics().metadata;
-    run_threads(scaled(300));
+    run_threads(scaled(150));
     EXPECT_LT(statistics().metadata, before + 256 * KiB);
+  });
+}
+
+// Places that were never given up would push each thread on to the next arena.
+TEST(ThreadExit, FirstCallsInTheLastDestructorKeepNoPlaceInAnArena) {
+  static char* block;
+  in_child([] {
+    std::set<uintptr_t> segments;
+    for (size_t i = 0; i < 2 * number("heap.arenas"); i++) {
+      run_in_last_destructor([] { block = allocate(3000); });
+      segments.insert(address_of(block) / number("heap.segment_size"));
+    }
+    EXPECT_EQ(segments.size(), 1U);
   });
 }
 

@@ -1,0 +1,140 @@
+#include "api/libc_names.h"
+
+#if TEMPER_REPLACES_GLIBC
+
+#include <link.h>
+
+#include <span>
+
+#include "api/fork.h"
+#include "os/symbol_editor.h"
+
+namespace temper {
+namespace {
+
+// reallocarray is not here: glibc's calls realloc as any program does.
+constexpr char kLibcNames[][20] = {"malloc",         "free",
+                                   "calloc",         "realloc",
+                                   "posix_memalign", "aligned_alloc",
+                                   "memalign",       "valloc",
+                                   "pvalloc",        "malloc_usable_size",
+                                   "malloc_trim",    "mallopt",
+                                   "mallinfo",       "mallinfo2",
+                                   "malloc_info",    "malloc_stats",
+                                   "free_sized",     "free_aligned_sized",
+                                   "cfree",          "__libc_malloc",
+                                   "__libc_free",    "__libc_calloc",
+                                   "__libc_realloc", "__libc_memalign",
+                                   "__libc_valloc",  "__libc_pvalloc",
+                                   "__libc_mallopt", "__libc_mallinfo"};
+
+constexpr char kOperatorNames[][36] = {"_Znwm",
+                                       "_ZnwmRKSt9nothrow_t",
+                                       "_ZnwmSt11align_val_t",
+                                       "_ZnwmSt11align_val_tRKSt9nothrow_t",
+                                       "_Znam",
+                                       "_ZnamRKSt9nothrow_t",
+                                       "_ZnamSt11align_val_t",
+                                       "_ZnamSt11align_val_tRKSt9nothrow_t",
+                                       "_ZdlPv",
+                                       "_ZdlPvm",
+                                       "_ZdlPvRKSt9nothrow_t",
+                                       "_ZdlPvSt11align_val_t",
+                                       "_ZdlPvmSt11align_val_t",
+                                       "_ZdlPvSt11align_val_tRKSt9nothrow_t",
+                                       "_ZdaPv",
+                                       "_ZdaPvm",
+                                       "_ZdaPvRKSt9nothrow_t",
+                                       "_ZdaPvSt11align_val_t",
+                                       "_ZdaPvmSt11align_val_t",
+                                       "_ZdaPvSt11align_val_tRKSt9nothrow_t"};
+
+// How many objects there were before any plugin. 0 unless this library took the C library's names.
+constinit Atomic<size_t> first_objects;
+
+// Calls `visit(object, position)` under the loader's lock, which is recursive.
+template <class Visit>
+void each_object(Visit visit) {
+  size_t position = 0;
+  auto step = [&](const dl_phdr_info& info) {
+    for (const Elf64_Phdr& segment : std::span(info.dlpi_phdr, info.dlpi_phnum)) {
+      if (segment.p_type != PT_DYNAMIC) continue;
+      const auto* dynamic = static_cast<Elf64_Dyn*>(as_pointer(info.dlpi_addr + segment.p_vaddr));
+      visit(LoadedObject(info.dlpi_addr, dynamic), position);
+    }
+    position++;
+    return 0;
+  };
+  dl_iterate_phdr([](dl_phdr_info* info, size_t /*size*/,
+                     void* closure) { return (*static_cast<decltype(step)*>(closure))(*info); },
+                  &step);
+}
+
+bool is_bound_to_any(const LoadedObject& plugin, std::span<const void* const> functions) {
+  const auto in_table = [&](Elf64_Sxword start, Elf64_Sxword bytes) {
+    const auto* table = static_cast<const Elf64_Rela*>(as_pointer(plugin.address(start)));
+    for (const Elf64_Rela& entry : std::span(table, plugin.value(bytes) / sizeof(Elf64_Rela))) {
+      if (ELF64_R_SYM(entry.r_info) == 0) continue;
+      const void* bound = nullptr;
+      __builtin_memcpy(&bound, as_pointer(plugin.base() + entry.r_offset), sizeof bound);
+      for (const void* function : functions) {
+        if (function != nullptr && function == bound) return true;
+      }
+    }
+    return false;
+  };
+  return in_table(DT_JMPREL, DT_PLTRELSZ) || in_table(DT_RELA, DT_RELASZ);
+}
+
+// False if a plugin got to the library's own operators first.
+bool take_operators(const LoadedObject& library, const LoadedObject& self) {
+  const void* former[std::size(kOperatorNames)] = {};
+  SymbolEditor editor(library);
+  for (size_t i = 0; i < std::size(former); i++) {
+    former[i] = library.find(kOperatorNames[i]);
+    editor.redirect(kOperatorNames[i], self.find(kOperatorNames[i]));
+  }
+  bool is_bound = false;
+  each_object([&](const LoadedObject& object, size_t position) {
+    if (position >= first_objects.load<kRelaxed>()) is_bound |= is_bound_to_any(object, former);
+  });
+  return !is_bound;
+}
+
+}  // namespace
+
+void take_libc_names() {
+  // A wrapper of malloc may come first, and even a whole allocator: neither changes what lies
+  // beneath. But a plugin's heap, or the second of two, does not stand in for glibc's.
+  if (!is_own_malloc(find_before_libc("__libc_malloc"))) return;
+  const LoadedObject self = LoadedObject::self_before_libc(), libc = LoadedObject::libc();
+  SymbolEditor editor(libc);
+  for (const char* name : kLibcNames) editor.redirect(name, self.find(name));
+  take_fork_names(editor);
+  first_objects.store<kRelaxed>(count_loaded_objects());
+}
+
+bool take_cxx_names() {
+  if constexpr (!kTellsNewFromMalloc) return true;
+  start();
+  if (first_objects.load<kRelaxed>() == 0) return true;
+  static constinit Atomic<bool> too_late;  // threads that race to their first new must agree
+  const LoadedObject self = LoadedObject::self_before_libc();
+  each_object([&](const LoadedObject& object, size_t /*position*/) {
+    if (object.symbol("_ZSt15get_new_handlerv") == nullptr) return;
+    const void* its_new = object.find("_Znwm");
+    if (its_new == nullptr || its_new == self.find("_Znwm")) return;
+    if (!take_operators(object, self)) too_late.store<kRelaxed>(true);
+  });
+  return !too_late.load<kRelaxed>();
+}
+
+}  // namespace temper
+
+#else
+
+void temper::take_libc_names() {}
+
+bool temper::take_cxx_names() { return true; }
+
+#endif

@@ -1,0 +1,169 @@
+#include "os/loaded_object.h"
+
+#include <sys/auxv.h>
+
+namespace temper {
+
+// The leading members of link_map and r_debug, which both C libraries keep for debuggers.
+struct LinkMap {
+  uintptr_t base;
+  const char* name;
+  const Elf64_Dyn* dynamic;
+  const LinkMap* next;
+};
+
+struct Rendezvous {
+  int version;
+  const LinkMap* first;
+};
+
+// A static program may have none of these.
+[[gnu::weak, gnu::visibility("hidden")]] extern const Elf64_Dyn kOwnDynamic[] asm("_DYNAMIC");
+#ifdef TEMPER_MUSL
+[[gnu::weak, gnu::visibility("default")]] extern Rendezvous* rendezvous asm("_dl_debug_addr");
+#else
+[[gnu::weak, gnu::visibility("default")]] extern Rendezvous rendezvous asm("_r_debug");
+#endif
+
+namespace {
+
+const LinkMap* first_object() {
+  if (&rendezvous == nullptr) return nullptr;
+#ifdef TEMPER_MUSL
+  return rendezvous->first;
+#else
+  return rendezvous.first;
+#endif
+}
+
+// Both C libraries have this function, and nothing has a reason to wrap it.
+bool is_libc(const LoadedObject& object) {
+  return object.symbol("__libc_current_sigrtmax") != nullptr;
+}
+
+// Gives the first object that `wanted(object, is_self)` accepts, or else the C library. Objects up
+// to there were loaded with the program and never leave, so the walk needs no lock.
+template <class Wanted>
+LoadedObject walk(Wanted wanted) {
+  for (const LinkMap* map = first_object(); map != nullptr; map = map->next) {
+    const LoadedObject object(map->base, map->dynamic);
+    if (is_libc(object) || wanted(object, map->dynamic == kOwnDynamic)) return object;
+  }
+  return {};
+}
+
+uint32_t gnu_hash(const char* name) {
+  uint32_t hash = 5381;
+  for (; *name != 0; name++) hash = 33 * hash + static_cast<uint8_t>(*name);
+  return hash;
+}
+
+uint32_t sysv_hash(const char* name) {
+  uint32_t hash = 0;
+  for (; *name != 0; name++) {
+    hash = (hash << 4) + static_cast<uint8_t>(*name);
+    hash = (hash ^ (hash >> 24 & 0xf0)) & 0x0fffffff;
+  }
+  return hash;
+}
+
+}  // namespace
+
+LoadedObject::LoadedObject(uintptr_t base, const Elf64_Dyn* dynamic)
+    : base_(base),
+      dynamic_(dynamic),
+      symbols_(reinterpret_cast<const Elf64_Sym*>(address(DT_SYMTAB))),
+      names_(reinterpret_cast<const char*>(address(DT_STRTAB))),
+      gnu_hash_(reinterpret_cast<const uint32_t*>(address(DT_GNU_HASH))) {}
+
+LoadedObject LoadedObject::self_before_libc() {
+  const LoadedObject found = walk([](const LoadedObject&, bool is_self) { return is_self; });
+  return found.dynamic_ == kOwnDynamic && libc() ? found : LoadedObject();
+}
+
+LoadedObject LoadedObject::libc() {
+  return walk([](const LoadedObject&, bool) { return false; });
+}
+
+uintptr_t LoadedObject::value(Elf64_Sxword tag) const {
+  for (const Elf64_Dyn* entry = dynamic_; entry != nullptr && entry->d_tag != DT_NULL; entry++) {
+    if (entry->d_tag == tag) return entry->d_un.d_val;
+  }
+  return 0;
+}
+
+// glibc adds the base to most entries of a writable dynamic section; musl never does.
+uintptr_t LoadedObject::address(Elf64_Sxword tag) const {
+  const uintptr_t given = value(tag);
+  return given != 0 && given < base_ ? given + base_ : given;
+}
+
+bool LoadedObject::defines(uint32_t index, const char* name) const {
+  if (symbols_[index].st_shndx == SHN_UNDEF) return false;
+  const char* own = names_ + symbols_[index].st_name;
+  while (*own != 0 && *own == *name) own++, name++;
+  return *own == *name;
+}
+
+const Elf64_Sym* LoadedObject::symbol(const char* name, const Elf64_Sym* after) const {
+  const auto last = static_cast<uint32_t>(after != nullptr ? after - symbols_ : 0);
+  if (gnu_hash_ != nullptr) {
+    const uint32_t bucket_count = gnu_hash_[0], first = gnu_hash_[1], hash = gnu_hash(name);
+    if (bucket_count == 0) return nullptr;
+    const uint32_t* buckets = gnu_hash_ + 4 + 2 * size_t{gnu_hash_[2]};
+    for (uint32_t index = buckets[hash % bucket_count]; index != 0; index++) {
+      const uint32_t link = buckets[bucket_count + index - first];  // bit 0 ends the chain
+      if (index > last && (link | 1) == (hash | 1) && defines(index, name)) return symbols_ + index;
+      if ((link & 1) != 0) break;
+    }
+    return nullptr;
+  }
+  const auto* table = reinterpret_cast<const uint32_t*>(address(DT_HASH));
+  if (table == nullptr || table[0] == 0) return nullptr;
+  const uint32_t* chain = table + 2 + table[0];
+  uint32_t index = last != 0 ? chain[last] : table[2 + sysv_hash(name) % table[0]];
+  while (index != 0 && !defines(index, name)) index = chain[index];
+  return index != 0 ? symbols_ + index : nullptr;
+}
+
+void* LoadedObject::find(const char* name) const {
+  constexpr Elf64_Half kNotDefault = 0x8000;
+  const auto* versions = reinterpret_cast<const Elf64_Half*>(address(DT_VERSYM));
+  for (const Elf64_Sym* found = symbol(name); found != nullptr; found = symbol(name, found)) {
+    if (versions != nullptr && (versions[found - symbols_] & kNotDefault) != 0) continue;
+    const uintptr_t place = base_ + found->st_value;
+    if (ELF64_ST_TYPE(found->st_info) != STT_GNU_IFUNC) return reinterpret_cast<void*>(place);
+    return reinterpret_cast<void* (*)(uint64_t)>(place)(getauxval(AT_HWCAP));
+  }
+  return nullptr;
+}
+
+void* find_before_libc(const char* name) {
+  void* found = nullptr;
+  walk([&](const LoadedObject& object, bool) { return (found = object.find(name)) != nullptr; });
+  return found;
+}
+
+void* find_between_self_and_libc(const char* name) {
+  void* found = nullptr;
+  bool past_self = false;
+  walk([&](const LoadedObject& object, bool is_self) {
+    if (past_self) found = object.find(name);
+    past_self = past_self || is_self;
+    return found != nullptr;
+  });
+  return found;
+}
+
+size_t count_loaded_objects() {
+  size_t count = 0;
+  for (const LinkMap* map = first_object(); map != nullptr; map = map->next) count++;
+  return count;
+}
+
+bool could_be_unloaded() {
+  const bool is_marked = (LoadedObject(0, kOwnDynamic).value(DT_FLAGS_1) & DF_1_NODELETE) != 0;
+  return !is_marked && LoadedObject::libc() && !LoadedObject::self_before_libc();
+}
+
+}  // namespace temper

@@ -1,0 +1,59 @@
+// The dynamic symbols of the program and its libraries, read from the loader's own tables.
+// Nothing here allocates, locks or needs a constructor, so it may serve the very first call.
+#pragma once
+
+#include <elf.h>
+
+#include <cstddef>
+#include <cstdint>
+
+namespace temper {
+
+class LoadedObject {
+ public:
+  constexpr LoadedObject() = default;
+  LoadedObject(uintptr_t base, const Elf64_Dyn* dynamic);
+
+  // The library or program that this code is linked into, if it comes before the C library in the
+  // loader's search order. Otherwise none: it was loaded late, or the program is static.
+  static LoadedObject self_before_libc();
+
+  // None in a static program.
+  static LoadedObject libc();
+
+  explicit operator bool() const { return dynamic_ != nullptr; }
+  [[nodiscard]] uintptr_t base() const { return base_; }
+
+  // An entry of the dynamic section, as a number or as an address; 0 if there is none.
+  [[nodiscard]] uintptr_t value(Elf64_Sxword tag) const;
+  [[nodiscard]] uintptr_t address(Elf64_Sxword tag) const;
+
+  // A definition of the name, or null. Given one, it gives the next: each version has its own.
+  const Elf64_Sym* symbol(const char* name, const Elf64_Sym* after = nullptr) const;
+
+  // The default version's address, or null. An indirect function is resolved.
+  [[nodiscard]] void* find(const char* name) const;
+
+ private:
+  [[nodiscard]] bool defines(uint32_t index, const char* name) const;
+
+  uintptr_t base_ = 0;
+  const Elf64_Dyn* dynamic_ = nullptr;
+  const Elf64_Sym* symbols_ = nullptr;
+  const char* names_ = nullptr;
+  const uint32_t* gnu_hash_ = nullptr;
+};
+
+// The first definition among the objects that come before the C library, or null.
+void* find_before_libc(const char* name);
+
+// The same, among those that come after this one.
+void* find_between_self_and_libc(const char* name);
+
+// Requires that no other thread is in the loader.
+size_t count_loaded_objects();
+
+// Whether dlclose could unmap this code.
+bool could_be_unloaded();
+
+}  // namespace temper
