@@ -1,10 +1,11 @@
 """The misuse matrix: which of misuse.cc's heap bugs each allocator stops."""
 
-import os
 import signal
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+
+from tools.host import programs
 
 from .launcher import GLIBC, Failed, Launcher, Library
 from .rounds import announced
@@ -62,7 +63,7 @@ def _total(cells: Sequence[Cell]) -> Cell:
 def score(launcher: Launcher, libraries: Sequence[Library]) -> list[Table]:
     """A table for each group, whose last row is the score."""
     rows: dict[str, list[Row]] = {group: [] for group in GROUPS}
-    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+    with ThreadPoolExecutor(programs.cores()) as pool:
         for group, case in announced("misuse", cases(launcher), lambda pair: pair[0]):
             cells = pool.map(partial(_cell, launcher, case), libraries)
             rows[group].append(Row(case, tuple(cells)))

@@ -1,7 +1,6 @@
 """The parts of the benchmark. Each measures one thing and returns its tables."""
 
 import dataclasses
-import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from functools import partial
 
 from generator.config.value_types import KIB, MIB, format_size
 from tools.build import builder
-from tools.host import packages
+from tools.host import packages, programs
 
 from . import counters, tables
 from . import defences as switches
@@ -187,7 +186,7 @@ def kernel(race: Race) -> list[Table]:
 
 
 def _without_each_defence(build: builder.Build) -> list[Library]:
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(programs.cores()) as pool:
         builds = [
             (name, pool.submit(builder.build, config, build.directory / "without" / folder))
             for name, config in switches.variants(build.config).items()

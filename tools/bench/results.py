@@ -3,13 +3,12 @@
 import dataclasses
 import hashlib
 import json
-import os
 import platform
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from tools.host import files
+from tools.host import files, programs
 
 from .launcher import Library
 from .tables import Table
@@ -25,8 +24,7 @@ def machine() -> str:
     model = re.search(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
     cpu = model[1] if model else platform.machine()
     kernel = platform.release().split("-")[0]
-    cores = len(os.sched_getaffinity(0))
-    return f"{cpu}, {cores} cores, Linux {kernel}, {' '.join(platform.libc_ver())}"
+    return f"{cpu}, {programs.cores()} cores, Linux {kernel}, {' '.join(platform.libc_ver())}"
 
 
 def _earlier_parts(path: Path, heading: dict[str, object]) -> dict[str, object]:

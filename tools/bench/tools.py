@@ -1,13 +1,10 @@
 """Compiles the benchmark's own programs."""
 
-import hashlib
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from generator.errors import ToolError
 from tools.build.toolchain import Toolchain
-from tools.host import files
+from tools.host import files, programs
 
 SOURCES = Path(__file__).resolve().parent
 
@@ -30,16 +27,12 @@ def build(toolchain: Toolchain) -> Path:
     compiler = (*toolchain.cxx, *_FLAGS, *toolchain.warnings)
     sources = sorted(SOURCES.glob("*.cc"))
     texts = [path.read_text() for path in (*sources, *sorted(SOURCES.glob("*.h")))]
-    identity = hashlib.sha256(repr((compiler, toolchain.version, texts)).encode()).hexdigest()
-    folder = files.cache_dir("bench", identity[:16])
+    folder = files.cache_dir("bench", files.digest(compiler, toolchain.version, texts))
 
     def compile_one(source: Path) -> None:
-        with files.replacing(folder / source.stem) as scratch:
-            command = [*compiler, str(source), "-o", str(scratch), "-ldl"]
-            done = subprocess.run(command, capture_output=True, text=True, errors="replace")
-            if done.returncode:
-                raise ToolError(f"{done.stderr}{source} did not compile; the cause is above")
+        command = (*compiler, str(source), "-ldl", "-o")
+        files.made_once(folder / source.stem, lambda scratch: programs.output(*command, scratch))
 
     with ThreadPoolExecutor() as pool:
-        list(pool.map(compile_one, [s for s in sources if not (folder / s.stem).exists()]))
+        list(pool.map(compile_one, sources))
     return folder

@@ -1,10 +1,8 @@
 """Builds temper-check, the C++ program in this folder, for a config's target."""
 
 import dataclasses
-import hashlib
 import os
 import re
-import subprocess
 from pathlib import Path
 
 from generator import paths
@@ -14,7 +12,7 @@ from generator.errors import ToolError
 from generator.sources import render
 from tools.build import builder, toolchain
 from tools.build.toolchain import Toolchain
-from tools.host import files, packages
+from tools.host import files, packages, programs
 
 NAME = "temper-check"
 SOURCES = Path(__file__).resolve().parent
@@ -26,19 +24,16 @@ def musl_name(library: Path) -> str:
     return found[1].decode() if found else ""
 
 
-def _for_musl(tools: Toolchain) -> bool:
-    return b"musl" in subprocess.run([*tools.cxx, "-dumpmachine"], capture_output=True).stdout
+def _for_musl(variable: str, value: str) -> bool:
+    return variable in toolchain.ENVIRONMENT and "musl" in value
 
 
 def _toolchain(config: Config) -> Toolchain:
     """Always for glibc: musl's dlopen refuses a library that has static thread-local storage."""
     config = dataclasses.replace(config, target=dataclasses.replace(config.target, libc="glibc"))
-    tools = toolchain.find(config)
-    if _for_musl(tools):
-        theirs = ("CXX", "CPPFLAGS", "CXXFLAGS", "LDFLAGS")
-        tools = toolchain.find(config, {k: v for k, v in os.environ.items() if k not in theirs})
-    if _for_musl(tools):
-        raise ToolError(f"{NAME} needs glibc; on a system with it, give this library to --library")
+    tools = toolchain.find(config, {k: v for k, v in os.environ.items() if not _for_musl(k, v)})
+    if b"musl" in programs.output(*tools.cxx, "-dumpmachine"):
+        raise ToolError(f"{NAME} needs a compiler for glibc; set CXX to one, and use --library")
     return tools
 
 
@@ -69,8 +64,8 @@ def build(config: Config, musl: str = "") -> Path:
     tools, program = _toolchain(config), f"{NAME}-{musl}".rstrip("-")
     packages.require("libtoml11-dev")
     packages.require_python()
-    identity = repr((paths.ROOT, tools.cxx, tools.version, tools.cxxflags, tools.ldflags))
-    folder = files.cache_dir("checker", hashlib.sha256(identity.encode()).hexdigest()[:16])
+    identity = files.digest(paths.ROOT, tools.cxx, tools.version, tools.cxxflags, tools.ldflags)
+    folder = files.cache_dir("checker", identity)
     with files.locked(folder / ".lock"):
         for name, text in _texts(tools, program, musl).items():
             files.write(folder / name, text)

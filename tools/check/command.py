@@ -12,7 +12,6 @@ from pathlib import Path
 
 from generator.config import reader
 from generator.config.schema import Config, to_toml
-from generator.config.value_types import host_arch
 from generator.errors import UserError
 from tools.build import toolchain
 from tools.host import files, packages
@@ -48,7 +47,7 @@ def _execute(config: Config, command: list[str], library: Path, folder: Path) ->
     """Runs the checker here, or else on an emulated machine that can load the library."""
     if toolchain.loads_here(config):
         return subprocess.run(command, stdin=subprocess.DEVNULL).returncode
-    if config.target.arch == "x86_64" and host_arch() != "x86_64":
+    if config.target.arch == "x86_64":
         packages.require("qemu-user")
         emulator = ["qemu-x86_64", "-L", "/usr/x86_64-linux-gnu"]
         return subprocess.run([*emulator, *command], stdin=subprocess.DEVNULL).returncode

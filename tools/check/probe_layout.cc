@@ -60,7 +60,7 @@ Numbers walk_slabs(const Library& library, uint64_t slot, size_t count) {
   constexpr uint64_t kWidestGap = 2 * 65536;
   Numbers figures(kFigures);
   uint64_t slots = 0, slabs = 1, start = all.begin()->first, last = start, last_first = 0;
-  for (const auto [address, age] : all) {
+  for (const auto& [address, age] : all) {
     if (address - last > slot) {
       const bool adjacent = address - last <= (2 * slot) + kWidestGap;
       uint64_t guard = 0;

@@ -1,3 +1,4 @@
+import argparse
 import json
 import re
 import shutil
@@ -8,7 +9,8 @@ import pytest
 from generator import paths
 from generator.config import reader
 from generator.config.schema import Config
-from tools.check import checker
+from tools.build import toolchain
+from tools.check import checker, command
 
 NEEDS_SLABS_OF_SEVERAL_PAGES = pytest.mark.skipif(
     Config().heap.slab_size <= Config().target.page_size, reason="a slab is one page already"
@@ -26,8 +28,8 @@ def check(program, tmp_path):
 
     def run(config, library):
         record = tmp_path / "result.json"
-        command = [program, config, library, "--json", record]
-        done = subprocess.run(command, capture_output=True, text=True, timeout=600)
+        words = [program, config, library, "--json", record]
+        done = subprocess.run(words, capture_output=True, text=True, timeout=600)
         done.findings = json.loads(record.read_text())["findings"] if record.exists() else []
         return done
 
@@ -234,6 +236,14 @@ def test_an_arm64_preset_matches_on_its_own_kernel(preset, built, cli, tmp_path)
 
 
 @pytest.mark.full
+def test_an_x86_library_that_cannot_load_here_is_probed_under_qemu(built, tmp_path, monkeypatch):
+    config = write_config(tmp_path, '[target]\narch = "x86_64"\npage_size = "4KiB"')
+    options = {"config": [str(config)], "library": built(config).shared, "build_dir": tmp_path}
+    monkeypatch.setattr(toolchain, "loads_here", lambda _: False)
+    assert command.run(argparse.Namespace(**options, build_only=False)) == 0
+
+
+@pytest.mark.full
 def test_a_page_size_that_no_kernel_has_is_probed_on_the_next_smaller(built, cli, tmp_path):
     config = write_config(tmp_path, '[target]\narch = "aarch64"\npage_size = "8KiB"')
     run_command(config, built, cli, tmp_path)
@@ -249,7 +259,7 @@ def test_a_page_size_that_no_kernel_has_is_probed_on_the_next_smaller(built, cli
         "hardening.quarantine_random = 7\nhardening.slot_quarantine_random = true",
         "[hardening]\nguard_interval = 0\ncanaries = false\nfreeze_tables = false\n"
         "check_on_allocate = false\nrandom_segments = false\nlarge_guards = false",
-        'target.libc = "musl"\nheap.segment_size = "256MiB"\nhardening.guard_interval = 300',
+        'target.libc = "musl"\nheap.segment_size = "64MiB"\nhardening.guard_interval = 300',
     ],
     ids=["private", "huge-classes", "large-pages", "bare", "musl"],
 )
