@@ -69,7 +69,7 @@ class Tuning:
 
     most_inline_bytes: int = 1024  # classes up to this get their own straight-line code
     warm_up_calls: int = 24  # before a thread gets a cache, and again before a class gets a bin
-    metadata_step: int = 1024 * KIB
+    metadata_step: int = 512 * KIB
     placement_attempts: int = 24
     stash_length: int = 32
     least_slabs: int = 8  # in a segment

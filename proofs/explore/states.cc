@@ -31,6 +31,7 @@ struct Scope {
   bool reallocs = options.number("reallocs") != 0;
   bool exits = options.number("exits") != 0;
   bool scribbles = options.number("scribbles") != 0 && subject::promises.checks_free_slots;
+  bool tampers = options.number("tampers") != 0;
   size_t failures = options.number("failures");
 };
 
@@ -96,6 +97,7 @@ class Explorer : public sim::Sequential {
   // in which metadata can first be mapped.
   void warm_up() {
     spec::Summary summary = spec::check_state();
+    if (scope_.options.number("real_time") != 0) perform({Operation::kKeep}, summary);
     for (const size_t size : scope_.options.numbers("warm_up")) {
       perform({Operation::kAllocate, 0, 0, {.size = size}}, summary);
     }
@@ -120,10 +122,14 @@ class Explorer : public sim::Sequential {
         }
       }
       for (const sim::Block& block : program().live()) {
-        if (scope_.frees) all.push_back({Operation::kFreeSized, thread, block.address});
-        for (const size_t size : scope_.sizes) {
-          if (scope_.reallocs)
-            all.push_back({Operation::kReallocate, thread, block.address, {size}});
+        const bool tampers = scope_.tampers && block.size > subject::promises.most_small;
+        for (size_t i = 0; i <= (tampers ? sim::kLastBeforeFree : 0); i++) {
+          const auto how = static_cast<sim::Tampering>(i);
+          if (scope_.frees) all.push_back({Operation::kFreeSized, thread, block.address, {}, how});
+          for (const size_t size : scope_.sizes) {
+            if (!scope_.reallocs || i > sim::kLastBeforeRealloc) break;
+            all.push_back({Operation::kReallocate, thread, block.address, {size}, how});
+          }
         }
       }
       all.push_back({Operation::kTrim, thread});
@@ -131,7 +137,12 @@ class Explorer : public sim::Sequential {
     }
     if (scope_.exits) all.push_back({Operation::kFork});
     if (scope_.scribbles && program().dirty() == 0) {
-      for (const uintptr_t slot : summary.exposed) all.push_back({Operation::kScribble, 0, slot});
+      for (const Range slot : summary.exposed) {
+        // One byte in each page that the slot reaches.
+        for (uintptr_t at = slot.start; at < slot.end(); at = round_up(at + 1, sim::kPage)) {
+          all.push_back({Operation::kScribble, 0, slot.start, {at - slot.start}});
+        }
+      }
     }
     return all;
   }
@@ -187,6 +198,7 @@ int main(int /*count*/, char** words) {
   const explore::Scope scope = {sim::Options(words)};
   sim::machine.pages = scope.options.number("pages");
   sim::machine.markers = static_cast<sim::Markers>(scope.options.number("markers"));
+  sim::machine.all_locked = scope.options.number("real_time") != 0;
   sim::machine.single_threaded = scope.threads == 1 && !scope.exits;
   explore::Explorer explorer(scope);
   sim::machine.environment = &explorer;

@@ -64,6 +64,8 @@ void check(const Shape& shape, uintptr_t key, std::vector<Node>& nodes) {
   Inspector::root(tree) = build(shape, nodes, 0);
   require(tree.floor(key) == (key < 2 ? nullptr : &nodes[key / 2 - 1]),
           "floor finds the greatest key that is not above its own");
+  require(tree.above(key) == (key / 2 < shape.size ? &nodes[key / 2] : nullptr),
+          "above finds the least key that is above its own");
   Node added = {key, &added, &added, 99};
   key % 2 == 1 ? tree.insert(&added) : tree.remove(&nodes[key / 2 - 1]);
 

@@ -15,7 +15,7 @@ FLAGS = ("-std=c++20", "-O1", "-g1", "-fno-exceptions", "-fno-pie")
 WATCHED = ("-fsanitize=thread", "-ftrivial-auto-var-init=zero")
 SIMULATION = (
     *("sim/machine.cc", "sim/simulated_os.cc", "sim/program.cc", "sim/verdict.cc"),
-    *("sim/operation.cc", "sim/misuse.cc", "spec/steps.cc"),
+    *("sim/operation.cc", "sim/misuse.cc", "sim/tampering.cc", "spec/steps.cc"),
 )
 _INCLUDE = re.compile(rb'^#include "(.+)"', re.MULTILINE)
 

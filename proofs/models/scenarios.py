@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from .plans import Scale
+from .plans import PAGE, Scale
 
 SLABS = Scale(classes=(32, 80), segment=512, cached=0)
 CACHES = Scale(classes=(32,), segment=256)
@@ -28,7 +28,9 @@ class Search:
     reallocs: bool = False
     alignment: int = 0  # also asks for this alignment
     exits: bool = False  # threads exit and start, and the process forks
-    scribbles: bool = False  # the program writes to freed slots, one at a time
+    scribbles: bool = False  # the program writes to free slots, one at a time
+    tampers: bool = False  # it locks, protects, advises or maps over a block before it is done
+    real_time: bool = False  # it has locked all its memory, and asked that pages be kept
     # In how many operations the kernel may refuse: one call, all like it, or all from there on.
     failures: int = 0
     markers: int = 0  # sim::Markers
@@ -120,6 +122,34 @@ SEARCHES = (
         sizes=(100, 380),
         live=1,
         reallocs=True,
+    ),
+    Search(
+        "large-pages",
+        "what a program does to a block's pages reaches neither another block nor the heap",
+        SLABS_IN_ORDER,
+        sizes=(100, 380),
+        live=1,
+        reallocs=True,
+        tampers=True,
+        widest_draw=1,
+    ),
+    Search(
+        "real-time",
+        "the same holds when all memory is locked, and pages are kept on request",
+        replace(SLABS_IN_ORDER, retained=8 * PAGE),
+        sizes=(100, 200),
+        live=1,
+        tampers=True,
+        real_time=True,
+        widest_draw=1,
+    ),
+    Search(
+        "few-mappings",
+        "with no mappings to spare, guards are markers and freed spans wait as vacancies",
+        replace(SLABS_IN_ORDER, retained=0, mapping_budget=4),
+        sizes=(100,),
+        live=3,
+        widest_draw=1,
     ),
     Search(
         "slab-failures",

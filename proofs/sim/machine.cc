@@ -62,6 +62,10 @@ bool Machine::traps(Range range) const {
 
 void Machine::require_access(Range range, bool is_write) const {
   if (range.start >= kLowest + kAddressLimit) return;
+  if (is_write && is_writable(range)) {
+    require(all(range, [](Page page) { return page.flavour != Page::kFile; }),
+            "nothing is written to a file that the program has mapped");
+  }
   if (is_write ? is_writable(range) : all(range, [](Page page) { return !page.traps(); })) return;
   refute(text("a %s of %zu bytes at %#zx faults", is_write ? "write" : "read", range.bytes,
               range.start));
@@ -71,7 +75,7 @@ void Machine::renew(Range range, Page::Protection protection) const {
   poison(range, false);
   std::memset(as_pointer(range.start), 0, range.bytes);
   for (uintptr_t at = range.start; at < range.end(); at += kPage) {
-    page(at) = {protection, false, false};
+    page(at) = {protection, false, false, protection == Page::kUnmapped ? Page::kPlain : fresh_flavour()};
   }
   mirror(range);
   environment->renewed(range);

@@ -50,9 +50,13 @@ enum class Markers : uint8_t { kReal, kAbsent, kFake };
 struct Page {
   enum Protection : uint8_t { kUnmapped, kNoAccess, kReadOnly, kWritable };
 
+  // What a program has done to it, beyond protection and markers.
+  enum Flavour : uint8_t { kPlain, kLocked, kAdvised, kFile };
+
   Protection protection : 2;
   bool marked : 1;
   bool stuck : 1;  // the kernel has refused to unmap it during this operation
+  Flavour flavour : 2;
 
   [[nodiscard]] bool traps() const { return marked || protection < kReadOnly; }
 };
@@ -62,6 +66,8 @@ struct Machine {
   size_t pages = 0;  // a multiple of 64
   Markers markers = Markers::kReal;
   bool single_threaded = false;
+  bool all_locked = false;  // new mappings are, as after mlockall
+  uint64_t milliseconds = 0;
   uint8_t draw_cost = 0;  // with 0, a random stream never runs out
 
   size_t refusals = 0;  // calls that failed, by choice or for want of room
@@ -96,6 +102,10 @@ struct Machine {
 
   // Refutes an access that would fault. Addresses outside the machine are the host's to judge.
   void require_access(Range range, bool is_write) const;
+
+  [[nodiscard]] Page::Flavour fresh_flavour() const {
+    return all_locked ? Page::kLocked : Page::kPlain;
+  }
 
   // Gives the range fresh pages.
   void renew(Range range, Page::Protection protection) const;

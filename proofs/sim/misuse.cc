@@ -37,7 +37,7 @@ void Sequential::misuse_address(uintptr_t address, bool is_freed,
   after_each();
 }
 
-void Sequential::misuse_block(const Block& block, const std::function<void()>& after_each) {
+void Sequential::misuse_block(const Block& block, bool is_bare, const std::function<void()>& after_each) {
   const auto release = [&](const char* what, Claim claim, Mistake mistake) {
     begin({Operation::kFree, 0, block.address}, what);
     subject::release(0, block.address, claim);
@@ -57,7 +57,7 @@ void Sequential::misuse_block(const Block& block, const std::function<void()>& a
   const uintptr_t end = block.address + block.usable;
   const bool has_canary =
       promises.exact_canaries ? end % kPage != 0 : promises.canaries && block.usable % 16 != 0;
-  if (has_canary) {
+  if (has_canary && !is_bare) {
     auto& byte = *static_cast<uint8_t*>(as_pointer(end));
     const uint8_t canary = std::exchange(byte, 0);
     release("after an overflow of one byte", block.kind, Mistake::kOverflow);
@@ -80,7 +80,7 @@ void Sequential::try_misuse(const spec::Summary& summary, const std::function<vo
   for (const Block& block : program().live()) {
     attempt(block.address + 1);
     attempt(block.address + kAddressLimit);  // the same entry of the segment table
-    misuse_block(block, after_each);
+    misuse_block(block, std::ranges::count(summary.bare, block.address) != 0, after_each);
     require(
         subject::object_size(block.address + block.usable / 2) == block.usable - block.usable / 2,
         "object_size measures to the end of a block");

@@ -8,15 +8,15 @@ namespace {
 
 // False if a request failed.
 bool call(const Operation& operation) {
-  const auto [verb, thread, block, request] = operation;
+  const auto [verb, thread, block, request, tampering] = operation;
   switch (verb) {
     case Operation::kAllocate:
       return program().allocate(thread, request) != 0;
     case Operation::kReallocate:
-      return program().reallocate(thread, block, request.size) != 0;
+      return program().reallocate(thread, block, request.size, tampering) != 0;
     case Operation::kFree:
     case Operation::kFreeSized:
-      program().release(thread, block, verb == Operation::kFreeSized);
+      program().release(thread, block, verb == Operation::kFreeSized, tampering);
       break;
     case Operation::kTrim:
       subject::trim(thread);
@@ -30,7 +30,10 @@ bool call(const Operation& operation) {
       subject::after_fork(thread, true);
       break;
     case Operation::kScribble:
-      program().write_after_free(block);
+      program().write_after_free(block, request.size);
+      break;
+    case Operation::kKeep:
+      subject::keep_memory();
       break;
   }
   return true;
@@ -40,10 +43,12 @@ bool call(const Operation& operation) {
 
 std::string Operation::describe() const {
   constexpr const char* kVerbs[] = {"allocate", "realloc", "free", "free_sized",
-                                    "trim",     "exit",    "fork", "write to the freed block"};
+                                    "trim",     "exit",    "fork", "write to the free slot", "mallopt"};
   std::string result = text("thread %zu: %s", thread, kVerbs[verb]);
   if (block != 0) result += text(" %#zx", block);
   if (verb <= kReallocate) result += text(" %zu bytes", request.size);
+  if (verb == kScribble) result += text(" + %zu", request.size);
+  if (tampering != Tampering::kNone) result += text(", %s", name_of(tampering));
   if (request.alignment != 0) result += text(", aligned to %zu", request.alignment);
   return request.zeroed ? result + ", zeroed" : result;
 }

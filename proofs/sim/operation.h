@@ -7,17 +7,19 @@
 
 #include "sim/machine.h"
 #include "sim/program.h"
+#include "sim/tampering.h"
 #include "spec/specification.h"
 
 namespace temper::sim {
 
 struct Operation {
-  enum Verb : uint8_t { kAllocate, kReallocate, kFree, kFreeSized, kTrim, kExit, kFork, kScribble };
+  enum Verb : uint8_t { kAllocate, kReallocate, kFree, kFreeSized, kTrim, kExit, kFork, kScribble, kKeep };
 
   Verb verb;
   size_t thread = 0;
   uintptr_t block = 0;
-  Request request = {};
+  Request request = {};  // of a scribble, its size is the offset
+  Tampering tampering = Tampering::kNone;  // just before a free or a realloc
 
   [[nodiscard]] std::string describe() const;
 };
@@ -57,7 +59,7 @@ class Sequential : public Environment {
 
   void begin(const Operation& operation, const char* mistake);
   void misuse_address(uintptr_t address, bool is_freed, const std::function<void()>& after_each);
-  void misuse_block(const Block& block, const std::function<void()>& after_each);
+  void misuse_block(const Block& block, bool is_bare, const std::function<void()>& after_each);
   void expect(Mistake mistake, Mistake or_else = Mistake::kNone);
 
   Operation operation_{};

@@ -54,9 +54,13 @@ uintptr_t Program::allocate(size_t thread, Request request) {
   return address;
 }
 
-uintptr_t Program::reallocate(size_t thread, uintptr_t address, size_t size) {
+uintptr_t Program::reallocate(size_t thread, uintptr_t address, size_t size, Tampering how) {
   const Block old = disown(address);
+  const Tampered tampered({address, old.usable}, how);
   const uintptr_t moved = subject::reallocate(thread, address, size);
+  if (moved == 0 || moved == address) {
+    tampered.undo(moved == 0 ? old.usable : subject::usable_size(address), moved == 0);
+  }
   if (moved == 0) {
     require(holds_pattern({address, old.usable}, address), "a failed realloc keeps its block");
     adopt(address, old.size, old.kind);
@@ -69,8 +73,9 @@ uintptr_t Program::reallocate(size_t thread, uintptr_t address, size_t size) {
   return moved;
 }
 
-void Program::release(size_t thread, uintptr_t address, bool sized) {
+void Program::release(size_t thread, uintptr_t address, bool sized, Tampering how) {
   const Block block = disown(address);
+  const Tampered tampered({address, block.usable}, how);
   subject::release(thread, address, sized ? Claim(block.kind, block.size) : Claim(block.kind));
 }
 
@@ -104,14 +109,17 @@ void Program::adopt(uintptr_t address, size_t size, Kind kind) {
               {}};
 }
 
-void Program::write_after_free(uintptr_t address) {
-  *bytes_at(address) = pattern(address);
-  dirty_ = static_cast<uint32_t>(address);
+void Program::write_after_free(uintptr_t slot, size_t offset) {
+  *bytes_at(slot + offset) = pattern(slot);
+  dirty_ = static_cast<uint32_t>(slot);
+  dirty_byte_ = static_cast<uint32_t>(slot + offset);
 }
 
 void Program::forget_write_if_wiped() {
   if (dirty_ == 0) return;
-  if (machine.traps({dirty_, 1}) || *bytes_at(dirty_) == 0 || find(dirty_) != nullptr) dirty_ = 0;
+  if (machine.traps({dirty_byte_, 1}) || *bytes_at(dirty_byte_) == 0 || find(dirty_) != nullptr) {
+    dirty_ = dirty_byte_ = 0;
+  }
 }
 
 void Program::require_contents() const {

@@ -6,6 +6,7 @@
 
 #include "base/arithmetic.h"
 #include "base/misuse.h"
+#include "sim/tampering.h"
 
 namespace temper::sim {
 
@@ -34,15 +35,15 @@ class alignas(64) Program {
 
   // Both return 0 when the heap says that memory is out.
   uintptr_t allocate(size_t thread, Request request);
-  uintptr_t reallocate(size_t thread, uintptr_t address, size_t size);
-  void release(size_t thread, uintptr_t address, bool sized = false);
+  uintptr_t reallocate(size_t thread, uintptr_t address, size_t size, Tampering how = {});
+  void release(size_t thread, uintptr_t address, bool sized = false, Tampering how = {});
 
   // For a checker that calls the heap itself: takes a block off the books, or puts one on them.
   Block disown(uintptr_t address);
   void adopt(uintptr_t address, size_t size, Kind kind);
 
-  // Writes to the first byte of a freed block. One such write is outstanding at a time.
-  void write_after_free(uintptr_t address);
+  // Writes to one byte of a free slot. One such write is outstanding at a time.
+  void write_after_free(uintptr_t slot, size_t offset);
   [[nodiscard]] uintptr_t dirty() const { return dirty_; }
   void forget_write_if_wiped();
 
@@ -54,6 +55,7 @@ class alignas(64) Program {
  private:
   uint32_t count_;
   uint32_t dirty_;
+  uint32_t dirty_byte_;
   Block live_[kMostLive];
 };
 

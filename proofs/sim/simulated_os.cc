@@ -38,13 +38,15 @@ bool change_pages(Range range, Change change) {
   return true;
 }
 
-void drop_contents(Range range) {
+// Goes from page to page, and fails at the first that is locked. A file keeps its contents.
+bool drop_contents(Range range, bool mark) {
   for (uintptr_t at = range.start; at < range.end(); at += kPage) {
     const Page page = machine.page(at);
-    machine.renew({at, kPage}, Page::kWritable);
-    machine.page(at) = page;
+    if (page.flavour == Page::kLocked) return false;
+    if (page.flavour != Page::kFile) machine.renew({at, kPage}, Page::kWritable);
+    change_pages({at, kPage}, [&](Page& fresh) { fresh = page, fresh.marked |= mark; });
   }
-  machine.mirror(range);
+  return true;
 }
 
 // The highest gap that fits, as on Linux; 0 if there is none.
@@ -58,19 +60,21 @@ uintptr_t find_room(size_t bytes) {
   return 0;
 }
 
-// mremap works on one mapping, so on one protection.
-bool can_remap(Range range) {
-  if (!allowed_on(Call::kRemap, range)) return false;
-  const Page::Protection first = machine.page(range.start).protection;
-  return machine.all(range, [&](Page page) { return page.protection == first; });
+bool is_one_mapping(Range range) {
+  const Page first = machine.page(range.start);
+  return machine.all(range, [&](Page page) {
+    return page.protection == first.protection && page.flavour == first.flavour;
+  });
 }
 
-// Markers move with their pages.
+bool can_remap(Range range) { return allowed_on(Call::kRemap, range) && is_one_mapping(range); }
+
+// Markers and flavours move with their pages.
 void carry(Range from, uintptr_t to, Page::Protection left_behind) {
   for (size_t at = 0; at < from.bytes; at += kPage) {
     const Page page = machine.page(from.start + at);
     change_pages({from.start + at, kPage},
-                 [](Page& old) { old = {Page::kWritable, false, false}; });
+                 [](Page& old) { old = {Page::kWritable, false, false, Page::kPlain}; });
     machine.renew({to + at, kPage}, Page::kWritable);
     std::memcpy(as_pointer(to + at), as_pointer(from.start + at), kPage);
     change_pages({to + at, kPage}, [&](Page& fresh) { fresh = page; });
@@ -123,9 +127,7 @@ bool SimulatedOs::make_read_only(Range range) {
 }
 
 bool SimulatedOs::discard(Range range) {
-  if (!allowed_on(Call::kDiscard, range)) return false;
-  drop_contents(range);
-  return true;
+  return allowed_on(Call::kDiscard, range) && drop_contents(range, false);
 }
 
 bool SimulatedOs::populate(Range range) { return allowed_on(Call::kPopulate, range); }
@@ -134,9 +136,7 @@ void SimulatedOs::touch(uintptr_t address) { machine.require_access({address, 8}
 
 bool SimulatedOs::mark(Range range) {
   if (machine.markers != Markers::kReal) return machine.markers == Markers::kFake;
-  if (!allowed_on(Call::kMark, range)) return false;
-  drop_contents(range);
-  return change_pages(range, [](Page& page) { page.marked = true; });
+  return allowed_on(Call::kMark, range) && drop_contents(range, true);
 }
 
 bool SimulatedOs::unmark(Range range) {
@@ -146,26 +146,36 @@ bool SimulatedOs::unmark(Range range) {
 }
 
 bool SimulatedOs::traps(Range range) {
-  return allowed_on(Call::kTraps, range) && machine.page(range.start).marked;
+  const Page first = machine.page(range.start);
+  return allowed_on(Call::kTraps, range) && first.marked && first.protection != Page::kNoAccess;
 }
 
-uintptr_t SimulatedOs::resize(Range range, size_t bytes) {
+bool SimulatedOs::readable(Range range) {
+  return machine.all(range, [](Page page) { return !page.traps(); });
+}
+
+Pieces SimulatedOs::pieces(Range range) {
+  if (!allowed_on(Call::kRemap, range)) return Pieces::kUnknown;
+  return is_one_mapping(range) ? Pieces::kOne : Pieces::kSeveral;
+}
+
+uintptr_t SimulatedOs::enlarge(Range range, size_t bytes) {
+  require(bytes > range.bytes, "a mapping that is enlarged grows");
   if (!can_remap(range)) return 0;
-  const Page::Protection protection = machine.page(range.start).protection;
-  if (bytes <= range.bytes) {
-    machine.renew(between(range.start + bytes, range.end()), Page::kUnmapped);
-    return range.start;
-  }
+  const Page first = machine.page(range.start);
   const bool in_place = machine.is_free({range.end(), bytes - range.bytes});
   const uintptr_t start = in_place ? range.start : find_room(bytes);
   if (start == 0) return 0;
   if (!in_place) carry(range, start, Page::kUnmapped);
-  machine.renew(between(start + range.bytes, start + bytes), protection);
+  const Range added = between(start + range.bytes, start + bytes);
+  machine.renew(added, first.protection);
+  change_pages(added, [&](Page& page) { page.flavour = first.flavour; });
   return start;
 }
 
 bool SimulatedOs::move(Range range, uintptr_t to) {
-  if (!can_remap(range)) return false;
+  if (!allowed_on(Call::kRemap, range)) return false;
+  require(is_one_mapping(range), "only one mapping is moved at a time");
   require(machine.all({to, range.bytes}, [](Page p) { return p.protection != Page::kUnmapped; }),
           "pages are moved only over the heap's own mapping");
   carry(range, to, Page::kUnmapped);
@@ -174,7 +184,11 @@ bool SimulatedOs::move(Range range, uintptr_t to) {
 
 uintptr_t SimulatedOs::detach(Range range) {
   const uintptr_t start = can_remap(range) ? find_room(range.bytes) : 0;
-  if (start != 0) carry(range, start, machine.page(range.start).protection);
+  if (start == 0) return 0;
+  const Page first = machine.page(range.start);
+  require(first.flavour != Page::kLocked, "locked pages are not detached");
+  carry(range, start, first.protection);
+  change_pages(range, [&](Page& page) { page.flavour = first.flavour; });
   return start;
 }
 

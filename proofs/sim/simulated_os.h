@@ -17,12 +17,14 @@ class Random {
     if (!ready()) left_ = 3;
   }
 
+  void rewind() { left_ = 3; }
+
   size_t pick(size_t bound) { return draw(bound); }
 
   size_t draw(size_t bound) {
     require(ready(), "a random stream is ready when it is drawn from");
     left_ -= machine.draw_cost;
-    return machine.environment->draw(bound);
+    return bound == 1 ? 0 : machine.environment->draw(bound);
   }
 
   Seed split() {
@@ -41,7 +43,13 @@ struct NoTags {
   static void paint(Range /*range*/) {}
 };
 
+struct Clock {
+  static void start() {}
+  static uint64_t milliseconds() { return machine.milliseconds; }
+};
+
 struct SimulatedOs {
+  using Clock = sim::Clock;
   using Random = sim::Random;
   using Tags = NoTags;
 
@@ -59,7 +67,9 @@ struct SimulatedOs {
   static bool mark(Range range);
   static bool unmark(Range range);
   static bool traps(Range range);
-  static uintptr_t resize(Range range, size_t bytes);
+  static bool readable(Range range);
+  static Pieces pieces(Range range);
+  static uintptr_t enlarge(Range range, size_t bytes);
   static bool move(Range range, uintptr_t to);
   static uintptr_t detach(Range range);
 

@@ -54,6 +54,7 @@ void release(size_t thread, uintptr_t block, Claim claim) {
 size_t usable_size(uintptr_t block) { return heap().usable_size(as_pointer(block)); }
 size_t object_size(uintptr_t pointer) { return heap().object_size(as_pointer(pointer)); }
 void trim(size_t thread) { heap().trim(self(thread)); }
+void keep_memory() { heap().keep_free_memory(SIZE_MAX), heap().keep_large_pages(true); }
 Statistics statistics() { return heap().statistics(); }
 void before_fork(size_t thread) { heap().before_fork(self(thread)); }
 void after_fork(size_t thread, bool in_child) { heap().after_fork(self(thread), in_child); }

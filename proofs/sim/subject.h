@@ -39,6 +39,7 @@ void release(size_t thread, uintptr_t block, Claim claim);
 size_t usable_size(uintptr_t block);
 size_t object_size(uintptr_t pointer);
 void trim(size_t thread);
+void keep_memory();  // as a real-time program asks
 Statistics statistics();
 void before_fork(size_t thread);
 void after_fork(size_t thread, bool in_child);

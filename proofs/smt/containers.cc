@@ -236,7 +236,7 @@ PROOF cache_take(size_t index) {
   const BinInvariant bin(cache, c, most);
   const size_t choices = size_t{1} << proof_any("logarithm of the choices", 8);
   proof_assume(choices <= c.choices);
-  const bool able = cache.count(c) >= choices && (c.choices == 1 || cache.random.ready());
+  const bool able = cache.count(c) >= choices && cache.random.ready();
   Slot slot{};
   proof_begin();
   const bool taken = cache.try_take(c, choices, slot);

@@ -23,6 +23,8 @@ size_t slot_bytes;
 size_t watched;  // any byte of the slot
 size_t memory_tag;
 Segment<Plan>::Position the_position;
+const Segment<Plan>* the_entry;  // lookup.directory shows that each index has one
+size_t the_index;
 
 uint8_t watched_byte() { return *static_cast<uint8_t*>(as_pointer(the_slot.address + watched)); }
 
@@ -49,6 +51,14 @@ struct Host : Linux {
   static bool has_wide_vectors() { return any_bool("wide vectors"); }
   static void out_of_memory() { events.out_of_memory = true; }
   static void touch(uintptr_t address) { require_in_slot({address, 16}); }
+
+  static bool discard(Range range) {
+    require_in_slot(range);
+    proof_require((range.start | range.bytes) % Plan::page_size == 0, "whole pages are discarded");
+    if (any_bool("the pages are locked")) return false;
+    __builtin_memset(as_pointer(range.start), 0, range.bytes);
+    return true;
+  }
 
   static bool is_zero(Range range) {
     require_in_slot(range);
@@ -81,6 +91,11 @@ constexpr Segment<Plan>::Position Segment<Plan>::position(const ClassPlan& c, ui
   return the_position;
 }
 template <>
+const Segment<Plan>& Directory<Plan>::at(size_t index) const {
+  proof_require(index == the_index, "the address's own entry is used");
+  return *the_entry;
+}
+template <>
 State<Plan, Host>* Root<Plan, Host>::start() {
   proof_require(false, "a heap starts only once");
   proof_stop();
@@ -90,7 +105,8 @@ void State<Plan, Host>::settle() {}
 template <>
 void State<Plan, Host>::settle(const ClassPlan&) {}
 template <>
-bool State<Plan, Host>::reclaim(OneThread&, size_t) {
+template <class Retry>
+bool State<Plan, Host>::reclaim(OneThread&, size_t, Retry) {
   return false;
 }
 template <>
@@ -121,7 +137,8 @@ namespace {
 // A heap that has started, with any secrets, and a thread whose cache has any contents.
 struct World {
   explicit World(const ClassPlan& c) {
-    fixed.table.store<kRelaxed>(table);
+    fixed.table.store<kRelaxed>(&any_object<Directory<Plan>>("directory"));
+    the_entry = &entry;
     fixed.state.store<kRelaxed>(&any_object<State<Plan, Host>>("state"));
     fixed.checks.tagging.enable();
     thread.cache = &cache;
@@ -132,7 +149,7 @@ struct World {
 
   void permit_tables() const {
     proof_permit(&heap, sizeof heap, false);
-    proof_permit(table, Plan::table_entries * sizeof *table, false);
+    proof_permit(&entry, sizeof entry, false);
   }
 
   [[nodiscard]] bool has_canary(uintptr_t address) const {
@@ -143,7 +160,7 @@ struct World {
 
   Heap<Plan, Host>& heap = any_object<Heap<Plan, Host>>("heap");
   decltype(Inspector::fixed(heap)) fixed = Inspector::fixed(heap);
-  Segment<Plan>* table = &any_object<Segment<Plan>>("table", Plan::table_entries * sizeof *table);
+  Segment<Plan>& entry = any_object<Segment<Plan>>("entry");
   Cache<Plan, Host>& cache = any_object<Cache<Plan, Host>>("cache", Cache<Plan, Host>::bytes());
   Thread<Plan, Host> thread;
 };
@@ -171,10 +188,7 @@ PROOF malloc_path(size_t index) {
   slot_bytes = c.size;
   watched = any_below("byte", c.size);
   proof_assume(!slot.state().is_live());
-  // A slot of several pages that no pointer has ever reached is not read through.
-  const bool reached = c.size <= Plan::page_size || slot.state().history() == SlotState::kFreed;
-  if (Plan::wipe_on_free && !(Plan::check_on_allocate && reached))
-    proof_assume(watched_byte() == 0);
+  if (Plan::wipe_on_free && !Plan::check_on_allocate) proof_assume(watched_byte() == 0);
 
   bool cached = false;
   if constexpr (Plan::thread_caches) {
@@ -223,7 +237,8 @@ PROOF free_path(size_t index) {
   // Any address: where it is no live block's, the footprint keeps free out of this memory.
   const size_t skew = any_below("skew", 16);
   const uintptr_t address = as_address(proof_region("the slot", c.size, 16)) + skew;
-  Segment<Plan>& segment = world.table[Segment<Plan>::table_index(address)];
+  the_index = Segment<Plan>::table_index(address);
+  Segment<Plan>& segment = world.entry;
   segment.publish(address / kSegmentBytes * kSegmentBytes, any_below("arena", Plan::arenas), c,
                   proof_object("metadata", c.metadata_bytes));
   const size_t tag = tagging.on() ? any_bits("tag", 4) : 0;
@@ -291,7 +306,8 @@ PROOF free_elsewhere(size_t /*only*/) {
   World world(Plan::classes[0]);
   const uintptr_t pointer = proof_any("pointer");
   const uintptr_t address = world.fixed.checks.tagging.address_of(pointer);
-  proof_assume(world.table[Segment<Plan>::table_index(address)].route(address) == 0);
+  the_index = Segment<Plan>::table_index(address);
+  proof_assume(world.entry.route(address) == 0);
   proof_begin();
   world.heap.release(world.thread, as_pointer(pointer), {});
   proof_end();

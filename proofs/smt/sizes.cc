@@ -9,6 +9,8 @@ constexpr size_t kAddresses = size_t{1} << 56;
 
 size_t chosen, kernel_page;
 Range mapping;  // what is left of the last one
+Range opened;   // all of it, or the part that was given access
+bool shut;      // it was mapped with no access
 Span entered;
 
 // The two proofs stop at different places, so each has an OS type of its own.
@@ -27,16 +29,23 @@ struct Mapping : Linux {
   static size_t page_size() { return kernel_page; }
   static void out_of_memory() {}
 
-  static uintptr_t map(size_t bytes, Access /*access*/) {
+  static uintptr_t map(size_t bytes, Access access) {
     proof_require(bytes != 0 && bytes % kernel_page == 0, "whole pages are mapped");
     const uintptr_t start = any_below("first page", kAddresses / kernel_page) * kernel_page;
     if (start == 0 || bytes > kAddresses - start) return 0;
     mapping = {start, bytes};
+    opened = {start, access == Access::kNone ? 0 : bytes};
+    shut = access == Access::kNone;
     return start;
   }
 
+  static bool protect(Range range, Access /*access*/) {
+    opened = range;
+    return !any_bool("mprotect fails");
+  }
+
   static bool unmap(Range range) {
-    proof_require(range.bytes < mapping.bytes && range.bytes % kernel_page == 0 &&
+    proof_require(range.bytes <= mapping.bytes && range.bytes % kernel_page == 0 &&
                       (range.start == mapping.start || range.end() == mapping.end()),
                   "only an end of the mapping is trimmed");
     if (any_bool("munmap fails")) return false;
@@ -75,7 +84,8 @@ PROOF class_choice(size_t index) {
   for (size_t alignment = 1; alignment <= Plan::page_size; alignment *= 2) {
     while (smallest != kLarge && Plan::classes[smallest].size % alignment != 0) smallest++;
     heap.allocate_aligned(thread, size, alignment, Kind::kMalloc);
-    proof_require(chosen == smallest, "an alignment gets the smallest class that has it");
+    const bool is_glibcs_own = alignment >= 4096 && size >= (size_t{128} << 10) - 64 - alignment;
+    proof_require(chosen == (is_glibcs_own ? kLarge : smallest), "an alignment gets the smallest class that has it");
   }
   const size_t alignment = proof_any("alignment");
   proof_assume(alignment > Plan::page_size);
@@ -96,12 +106,25 @@ bool Mutex<Mapping>::acquire_slow() {
 template <>
 void State<Plan, Mapping>::settle() {}
 template <>
-bool State<Plan, Mapping>::reclaim(OneThread&, size_t) {
+template <class Retry>
+bool State<Plan, Mapping>::reclaim(OneThread&, size_t, Retry) {
+  proof_stop();  // an attempt after this is like the first, which has any fit
+}
+template <>
+bool Registry<Plan, Mapping>::reserve() {
+  return true;
+}
+template <>
+bool Retirement<Plan, Mapping>::reuse(Span&, Shape) {
   return false;
 }
 template <>
-bool Registry<Plan, Mapping>::reserve(Resources<Plan, Mapping>&) {
-  return true;
+bool Pages<Plan, Mapping>::has_plenty_for_large_blocks() const {
+  return any_bool("plenty of mappings");
+}
+template <>
+bool Pages<Plan, Mapping>::can_afford(size_t) const {
+  return any_bool("room for a hole");
 }
 template <>
 bool Large::recycle(Span&, Shape) {
@@ -117,10 +140,6 @@ Seal Pages<Plan, Mapping>::guard(Range range, uint8_t) {
                     range.bytes >= kernel_page && range.bytes < mapping.bytes,
                 "a guard is a page or more of the block's own mapping");
   return {};
-}
-template <>
-Seal Pages<Plan, Mapping>::guard_in_place(Range range, uint8_t mappings) {
-  return guard(range, mappings);
 }
 
 // The case is the kernel's page size plus the logarithm of the alignment.
@@ -153,6 +172,8 @@ PROOF large_block(size_t which) {
                 "its usable bytes and its canary fit");
   proof_require(span.start == mapping.start && span.end == mapping.end(),
                 "the span records all that is mapped");
+  proof_require(!shut || (opened.start == block && opened.bytes == span.bytes),
+                "the block is given access, and its guards are not");
   const size_t guard = Plan::large_guards ? page : 0;
   proof_require(span.start <= block && block - span.start >= guard && block < span.limit &&
                     span.bytes <= span.limit - block && span.limit <= span.end &&

@@ -31,6 +31,18 @@ PROOF segment_route(size_t /*only*/) {
                 "an entry gives back what was published");
 }
 
+// Any one leaf has been made, at any address.
+PROOF directory_entries(size_t /*only*/) {
+  using Table = Directory<Plan>;
+  constexpr size_t kLeafBytes = Table::kLeafEntries * sizeof(Segment<Plan>);
+  auto& directory = any_object<Table>("directory");
+  const size_t index = any_below("entry", Plan::table_entries);
+  const uintptr_t offset = Inspector::leaves(directory)[index / Table::kLeafEntries].load<kRelaxed>();
+  const size_t within = as_address(&directory.at(index)) - as_address(&directory) - offset;
+  proof_require(within == index % Table::kLeafEntries * sizeof(Segment<Plan>) && within < kLeafBytes,
+                "each entry has a place of its own in its leaf, or else in the empty one");
+}
+
 // A quotient is right if what it leaves is neither negative nor as large as the divisor.
 PROOF slot_position(size_t index) {
   const ClassPlan& c = Plan::classes[index];

@@ -92,6 +92,11 @@ def obligations(config: Config) -> list[Obligation]:
             linear=True,
         ),
         _Proof(
+            "lookup.directory",
+            "slots:directory_entries",
+            "each entry of the table has a place of its own in its leaf",
+        ),
+        _Proof(
             "lookup.segments",
             "slots:segment_route",
             "of all 64-bit addresses, a table entry covers exactly those of its segment",

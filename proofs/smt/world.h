@@ -14,6 +14,7 @@ namespace temper {
 struct Inspector {
   static auto& root(auto& of) { return of.root_; }
   static auto& fixed(auto& of) { return of.root_.fixed_.thawed(); }
+  static auto& leaves(auto& directory) { return directory.offsets_; }
   static Bin& bin(auto& cache, const ClassPlan& c) { return cache.bins_[c.index]; }
   static Slot* entries(auto& cache, const ClassPlan& c) { return cache.magazine(c); }
   static size_t& bytes_left(RandomStream& random) { return random.left_; }

@@ -13,6 +13,8 @@ struct temper::Inspector {
   TEMPER_OPEN(fixed, fixed_)
   TEMPER_OPEN(pool_spare, supply_.data_.pool.spare_)
   TEMPER_OPEN(thinned, thinned_)
+  TEMPER_OPEN(unused, unused_)
+  TEMPER_OPEN(leaves, offsets_)
 
   TEMPER_OPEN(registry, registry_)
   TEMPER_OPEN(shared, shared_)
@@ -27,6 +29,7 @@ struct temper::Inspector {
 
   TEMPER_OPEN(tree, registry_.tree_)
   TEMPER_OPEN(large_quarantine, registry_.quarantine_)
+  TEMPER_OPEN(vacancies, registry_.vacancies_)
   TEMPER_OPEN(stash, stash_.extents_)
   TEMPER_OPEN(stash_count, stash_.count_)
 };

@@ -1,6 +1,8 @@
 // The tree holds exactly the live and the quarantined large blocks, each between its guards.
 #pragma once
 
+#include <utility>
+
 #include "spec/ledger.h"
 #include "spec/tree.h"
 
@@ -8,6 +10,8 @@ namespace temper::spec {
 
 inline void check_live_span(Ledger& ledger, const LargeBlock& block) {
   check_live(ledger, block.key, block.size, block.kind, block.bytes);
+  if (block.bare) ledger.summary.bare.push_back(block.key);
+  require(block.start < block.key, "a page before a block witnesses what is done to it");
   require(!block.seized, "no block stays seized");
   require(machine.is_writable(block.body()), "a large block is writable");
   if constexpr (Plan::large_guards) {
@@ -33,7 +37,8 @@ inline void check_large(Ledger& ledger, HeapState& state) {
                            Plan::large_quarantine_random,
                            {},
                            {}};
-  size_t freed = 0, held_bytes = 0, widest = 0;
+  size_t freed = 0, held_bytes = 0, widest = 0, vacancies = 0, vacant_bytes = 0;
+  uintptr_t end = 0;
   check_tree(Inspector::tree(large), [&](const LargeBlock& block) {
     require(
         block.start <= block.key && block.body().end() <= block.limit && block.limit <= block.end,
@@ -41,14 +46,18 @@ inline void check_large(Ledger& ledger, HeapState& state) {
     ledger.own_metadata({as_address(&block), sizeof block});
     ledger.own(block.all());
     ledger.summary.territory.push_back(block.all());
-    ledger.mappings += block.splits;
+    ledger.mappings += block.splits + size_t{std::exchange(end, block.end) != block.start};
+    if (block.is_vacancy()) {
+      vacancies++;
+      vacant_bytes += block.all().bytes;
+      require(machine.traps(block.all()) || sim::holds_zeros(block.all()), "a vacancy has no pages");
+      return;
+    }
     if (block.freed) {
       freed++;
       check_freed_span(ledger, block);
     } else {
-      // A block that has lost its front guard may find its old place taken when realloc moves it.
-      const bool can_be_held = !Plan::large_guards || block.start != block.key;
-      if (quarantine.capacity != 0 && can_be_held) quarantine.in_use.push_back(block.key);
+      if (quarantine.capacity != 0) quarantine.in_use.push_back(block.key);
       widest = max(widest, block.all().bytes);
       check_live_span(ledger, block);
     }
@@ -64,6 +73,11 @@ inline void check_large(Ledger& ledger, HeapState& state) {
   require(Inspector::registry(large).held_bytes() == held_bytes, "the quarantine counts its bytes");
   quarantine.may_overflow = held_bytes + widest > Plan::large_quarantine_bytes;
   ledger.summary.quarantines.push_back(std::move(quarantine));
+
+  for (const auto& list : Inspector::vacancies(large)) {
+    check_list(list, links, [&](const LargeBlock* block) { vacancies -= block->is_vacancy(); });
+  }
+  require(vacancies == 0 && large.vacant_bytes() == vacant_bytes, "each vacancy is listed");
 
   for (const LargeBlock* node = Inspector::spare(Inspector::registry(large)); node != nullptr;
        node = node->right) {

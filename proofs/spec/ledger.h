@@ -65,6 +65,11 @@ class Ledger {
         if (!page.stuck) sim::refute(sim::text("the page at %#zx is leaked", at));
         machine.renew({at, sim::kPage}, sim::Page::kUnmapped);
       }
+      if (page.protection != sim::Page::kUnmapped && page.flavour != machine.fresh_flavour()) {
+        require(machine.refusals != 0, "what a program did to a block's pages ends with the block");
+        page.flavour = machine.fresh_flavour();
+      }
+      summary.markers += page.marked;
       page.stuck = false;
     }
   }

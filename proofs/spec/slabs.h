@@ -11,13 +11,19 @@ class SlabCheck {
   SlabCheck(Ledger& ledger, HeapState& state)
       : ledger_(ledger),
         state_(state),
-        table_(state.small.ground.segments.entries()),
+        table_(state.small.ground.segments.directory()),
         cached_(check_caches(ledger, state)) {}
 
   void run() {
-    ledger_.own_metadata({as_address(table_), Plan::table_entries * sizeof(*table_)});
-    require(!table_[0].claimed(), "the table's first entry stays free");
-    for (size_t i = 0; i < Plan::table_entries; i++) check_segment(table_[i]);
+    ledger_.own_metadata({as_address(&table_), sizeof table_});
+    constexpr size_t kLeafBytes = Directory<Plan>::kLeafEntries * sizeof(Segment<Plan>);
+    require(sim::holds_zeros({as_address(&table_), kLeafBytes}), "the empty leaf stays empty");
+    for (const auto& leaf : Inspector::leaves(table_)) {
+      const uintptr_t offset = leaf.load<kRelaxed>();
+      if (offset != 0) ledger_.own_metadata({as_address(&table_) + offset, kLeafBytes});
+    }
+    require(!table_.at(0).claimed(), "the table's first entry stays free");
+    for (size_t i = 0; i < Plan::table_entries; i++) check_segment(table_.at(i));
     for (size_t arena = 0; arena < state_.small.arenas.open_count(); arena++) {
       for (const ClassPlan& c : Plan::classes) check_class(arena, c);
     }
@@ -32,8 +38,8 @@ class SlabCheck {
 
   [[nodiscard]] SlabNode& node_with(SlabId id) const {
     const size_t entry = id >> Plan::node_bits;
-    require(entry < Plan::table_entries && table_[entry].claimed(), "a link names a segment");
-    return table_[entry].node(id & ((1U << Plan::node_bits) - 1));
+    require(entry < Plan::table_entries && table_.at(entry).claimed(), "a link names a segment");
+    return table_.at(entry).node(id & ((1U << Plan::node_bits) - 1));
   }
 
   void check_class(size_t arena, const ClassPlan& c) {
@@ -50,7 +56,7 @@ class SlabCheck {
     for (const IndexList<SlabId>& list : Inspector::lists(slabs)) {
       const auto name = static_cast<List>(++number);
       check_list(list, links, [&](SlabId id) {
-        const Segment<Plan>& segment = table_[id >> Plan::node_bits];
+        const Segment<Plan>& segment = table_.at(id >> Plan::node_bits);
         require(node_with(id).list == name, "a slab is on the list that its node names");
         require(segment.arena() == arena && &segment.plan() == &c, "a slab is on its class's list");
         unlisted_--;
@@ -78,7 +84,9 @@ class SlabCheck {
     ledger_.summary.territory.push_back({segment.base(), segment.kBytes});
     ledger_.own_metadata({as_address(&segment.header()), c.metadata_bytes});
     size_t mapped = 0, open = 0;
-    bool in_run = false;
+    const Segment<Plan>& below = table_.entry(segment.base() - 1);
+    bool in_run = below.route(segment.base() - 1) == c.index + 1 && below.is_in(segment.arena()) &&
+                  Slab<Plan>{&below, c.slabs - 1}.node().mapped;
     for (Slab<Plan> slab = {&segment, 0}; slab.index < c.slabs; slab.index++) {
       const SlabNode& node = slab.node();
       if (node.list != List::kNone) unlisted_++;
@@ -147,7 +155,7 @@ class SlabCheck {
       return count + 1;
     }
     if (state.history() != SlotState::kUnused) summary.freed.push_back(slot.address);
-    if (accessible && state.history() == SlotState::kFreed) summary.exposed.push_back(slot.address);
+    if (accessible) summary.exposed.push_back({slot.address, c.size});
     if (accessible && Plan::wipe_on_free && slot.address != sim::program().dirty()) {
       require(sim::holds_zeros({slot.address, c.size}), "a free slot is zero");
     }
@@ -156,7 +164,7 @@ class SlabCheck {
 
   Ledger& ledger_;
   HeapState& state_;
-  const Segment<Plan>* table_;
+  const Directory<Plan>& table_;
   std::vector<Cached> cached_;
   size_t found_in_caches_ = 0;
   size_t claimed_ = 0;

@@ -11,12 +11,11 @@ auto& root() { return Inspector::root(sim::process().heap); }
 
 // The budget is charged for what the records say, and for the guards of metadata, which have none.
 void check_budget(Ledger& ledger, HeapState& state) {
-  constexpr size_t kMostForAPool = 3, kMostForAnOperation = 8;
+  constexpr size_t kForAPool = 3, kMostForAnOperation = 12;
   const auto& pages = state.resources().pages;
-  require(pages.spent() >= ledger.mappings &&
-              pages.spent() - ledger.mappings <= kMostForAPool * ledger.pools() &&
-              (pages.spent() - ledger.mappings) % kMostForAPool == 0,
+  require(pages.spent() == ledger.mappings + kForAPool * ledger.pools(),
           "the budget of mappings is charged for exactly those that exist");
+  ledger.summary.plenty_of_mappings = 2 * (pages.spent() + kMostForAnOperation) < Plan::mapping_budget;
   ledger.summary.guards_thinned = pages.thinned();
   ledger.summary.out_of_mappings = !pages.can_afford(kMostForAnOperation);
 }
@@ -83,6 +82,7 @@ void erase_dead_data() {
   HeapState* state = root().started_state();
   if (state == nullptr) return;
   Inspector::thinned(state->resources().pages).store<kRelaxed>(0);  // a statistic, with no bound
+  Inspector::unused(state->resources().retention).set(0);  // the searches' clock stands still
 
   auto& large = Inspector::data(state->large);
   for (size_t i = Inspector::stash_count(large); i < Plan::stash_length; i++) {
@@ -93,7 +93,7 @@ void erase_dead_data() {
     erase_padding(block.rear);
   });
   for (size_t i = 0; i < Plan::table_entries; i++) {
-    const Segment<Plan>& segment = state->small.ground.segments.entries()[i];
+    const Segment<Plan>& segment = state->small.ground.segments.directory().at(i);
     if (!segment.claimed()) continue;
     for (size_t node = 0; node < segment.plan().slabs * segment.kNodesPerStride; node++) {
       erase_padding(segment.node(node).seal);

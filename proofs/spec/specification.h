@@ -34,13 +34,16 @@ struct Summary {
   Items blocks_to_hold;  // live blocks of classes that have a slot quarantine
   Items held_slots;
   Items freed;                   // blocks that the heap remembers as freed
-  Items exposed;                 // the freed slots that do not trap
+  Items bare;                    // large blocks that have lost their canary
+  std::vector<Range> exposed;    // the free slots that do not trap
   std::vector<Range> territory;  // segments and large blocks
   size_t missing_guards = 0;
   size_t guards_thinned = 0;
   size_t missing_seals = 0;   // freed memory that should trap, and frozen pages that are writable
   bool out_of_slabs = false;  // a class can have no more, but from its quarantine
   bool out_of_mappings = false;
+  size_t markers = 0;  // pages
+  bool plenty_of_mappings = false;
 };
 
 // Requires that no thread is inside the heap.

@@ -59,6 +59,12 @@ void check_step(const Summary& before, const Summary& after, bool allocates, boo
             "a segment keeps its class for good");
   }
 
+  require(refused || after.bare.size() <= before.bare.size(),
+          "a block loses its canary only when memory is out");
+  require(refused || !before.plenty_of_mappings || !after.plenty_of_mappings ||
+              after.markers <= before.markers,
+          "while mappings are plenty, what is mapped as readable can be read");
+
   const size_t thinned = after.guards_thinned - before.guards_thinned;
   require(after.missing_guards <= before.missing_guards + thinned, "a lost guard is counted");
   if (!refused && !before.out_of_mappings && !after.out_of_mappings) {

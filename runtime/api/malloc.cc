@@ -142,11 +142,14 @@ TEMPER_EXPORT int TEMPER_SYMBOL(malloc_trim)(size_t pad) noexcept {
   return heap.trim(this_thread) ? 1 : 0;
 }
 
-// Settings are fixed when the library is built, so no request is granted.
+// Defences are fixed when the library is built. Only the requests that keep page faults away from
+// real-time programs are granted. As in glibc, a negative threshold is a huge one.
 TEMPER_EXPORT int TEMPER_SYMBOL(mallopt)(int parameter, int value) noexcept {
   if (const auto* libc = WayOut::libc_heap())
     return libc->mallopt ? libc->mallopt(parameter, value) : 0;
-  return 0;
+  constexpr int kTrimThreshold = -1, kMmapMax = -4;
+  if (parameter == kTrimThreshold) return heap.keep_free_memory(static_cast<size_t>(value));
+  return parameter == kMmapMax && heap.keep_large_pages(value <= 0) && value <= 0;
 }
 
 TEMPER_EXPORT const char* TEMPER_SYMBOL(temper_version)() noexcept { return temper::kVersion; }

@@ -23,6 +23,15 @@ class AvlTree {
     return best;
   }
 
+  // The node with the least key that is above `key`, or null.
+  [[nodiscard]] Node* above(uintptr_t key) const {
+    Node* best = nullptr;
+    for (Node* node = root_; node != nullptr; node = key < node->key ? node->left : node->right) {
+      if (key < node->key) best = node;
+    }
+    return best;
+  }
+
   // Requires that no node has its key.
   void insert(Node* node) { root_ = with(root_, node); }
 

@@ -28,6 +28,9 @@ class RandomStream {
     if (!ready()) refill();
   }
 
+  // For a stream whose numbers nobody uses, and which only counts calls.
+  void rewind() { left_ = sizeof bytes_; }
+
   // A number below `bound`, a power of two up to 256. Requires ready().
   TEMPER_INLINE size_t pick(size_t bound) { return bytes_[--left_] & (bound - 1); }
 

@@ -42,6 +42,7 @@ class alignas(16) Cache {
   static constexpr Slot unmarked(Slot slot) { return {slot.address & ~kRemote, slot.cell}; }
 
   // False, with nothing changed, where there are too few slots or the stream is not ready.
+  // Every take uses a byte of it, so a thread that allocates comes by the slow path now and then.
   TEMPER_INLINE bool try_take(const ClassPlan& c, Slot& slot) {
     return try_take(c, c.choices, slot);
   }
@@ -50,12 +51,13 @@ class alignas(16) Cache {
   TEMPER_INLINE bool try_take(const ClassPlan& c, size_t choices, Slot& slot) {
     Bin& bin = bins_[c.index];
     const size_t have = count(c);
-    if (have < choices || (c.choices > 1 && !random.ready())) [[unlikely]] {
+    if (have < choices || !random.ready()) [[unlikely]] {
       return false;
     }
     bin.count.set(static_cast<uint32_t>(have - 1));
     const Slot& top = entry(c.bin_at, have - 1);
     if (c.choices == 1) {
+      random.pick(1);
       copy(top, slot);
       return true;
     }
@@ -155,6 +157,9 @@ class alignas(16) Cache {
     bins_[c.index].limit = c.magazine;
     choose_next(c);
   }
+
+  // Only a plan that needs shared caches has a use for the numbers.
+  void make_ready() { Plan::shared_caches ? random.make_ready() : random.rewind(); }
 
   // A stream that was ready stays so, as RandomStream::seed() promises.
   void seed(const Seed& seed) {

@@ -22,7 +22,9 @@ class Heap {
   // Requires a power of two.
   void* allocate_aligned(OneThread& thread, size_t size, size_t alignment, Kind kind) {
     const size_t index = Sizes<Plan>::class_of(size, alignment);
-    if (index != Sizes<Plan>::kNoClass) return allocate_in(index, thread, size, kind);
+    if (index != Sizes<Plan>::kNoClass && !Sizes<Plan>::needs_own_pages(size, alignment)) {
+      return allocate_in(index, thread, size, kind);
+    }
     return Large::allocate(size, kind, thread, root_, alignment, false);
   }
 
@@ -37,14 +39,14 @@ class Heap {
 
   // Null is accepted, and ignored.
   TEMPER_INLINE void release(OneThread& thread, void* block, Claim claim) {
-    const Segment<Plan>* table = root_.table();
+    const Directory<Plan>* table = root_.table();
     if (block == nullptr) return;
     __builtin_prefetch(block, 1);  // a miss in the TLB then overlaps the look-up
     if (table == nullptr) [[unlikely]] {
       return Large::release(block, claim, root_, {});
     }
     const uintptr_t address = checks().tagging.address_of(as_address(block));
-    const Segment<Plan>& segment = table[Segment<Plan>::table_index(address)];
+    const Segment<Plan>& segment = table->entry(address);
     Plan::template release_table<Fast>[segment.route(address)](block, claim, thread, root_,
                                                                segment);
   }
@@ -110,6 +112,32 @@ class Heap {
     return state != nullptr && state->trim(thread);
   }
 
+  // For a program that wants no page faults. Both say whether the plan allows it.
+  bool keep_free_memory(size_t bytes) {
+    OneState* state = Retention<Plan>::kOn ? root_.state() : nullptr;
+    if (state != nullptr) state->resources().retention.keep_at_least(bytes);
+    return state != nullptr;
+  }
+
+  bool keep_large_pages(bool keep) {
+    OneState* state = Retention<Plan>::kOn ? root_.state() : nullptr;
+    if (state != nullptr) state->large.with_lock([&](auto& large) { large.set_steady(keep); });
+    return state != nullptr;
+  }
+
+  // For a program that locks all its memory. `lock()` tries, and says whether it did.
+  template <class Lock>
+  bool make_room_to_lock(OneThread& thread, Lock lock) {
+    OneState* state = root_.started_state();
+    return state != nullptr && state->reclaim(thread, 0, lock);
+  }
+
+  // Has the kernel fault in the blocks that it passed over, having met a marker before them.
+  void populate() {
+    OneState* state = root_.started_state();
+    if (state != nullptr && state->resources().pages.has_marked()) state->populate();
+  }
+
   Statistics statistics() {
     OneState* state = root_.started_state();
     return state != nullptr ? state->statistics() : Statistics{};
@@ -141,10 +169,10 @@ class Heap {
   }
 
   [[nodiscard]] TEMPER_INLINE const Segment<Plan>* segment_of(const void* pointer) const {
-    const Segment<Plan>* table = root_.table();
+    const Directory<Plan>* table = root_.table();
     if (table == nullptr) return nullptr;
     const uintptr_t address = checks().tagging.address_of(as_address(pointer));
-    const Segment<Plan>& segment = table[Segment<Plan>::table_index(address)];
+    const Segment<Plan>& segment = table->entry(address);
     return segment.route(address) != 0 ? &segment : nullptr;
   }
 
@@ -182,9 +210,9 @@ class Heap {
     void* block = stays_large ? Large::allocate(size, Kind::kMalloc, thread, root_, 1, true, fit)
                               : allocate(thread, size, Kind::kMalloc);
     if (block == nullptr) {
-      Large::revive(old, root_);
-      // With no slot to be had, it can still keep a page of its own.
-      return stays_large ? nullptr : Large::resize(old, size, true, thread, root_, {}).block;
+      // Programs count on it that shrinking never fails.
+      if (size <= resized.usable) return Large::shrink(old, size, root_), old;
+      return Large::revive(old, root_), nullptr;
     }
     const size_t bytes = min(size, resized.usable);
     stays_large ? copy_sparse(block, old, bytes) : void(__builtin_memcpy(block, old, bytes));

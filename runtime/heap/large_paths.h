@@ -31,9 +31,10 @@ struct LargePaths {
           [&](Large& large) { return large.allocate(size, alignment, kind, fit); });
     };
     auto made = attempt(first);
-    if (made.address == 0 && state->reclaim(thread, size + excess(alignment, Plan::page_size))) {
-      made = attempt(first);
-      if (made.address == 0) made = attempt(Fit::kTight);
+    if (made.address == 0) {
+      const auto succeeds = [&](Fit fit) { return (made = attempt(fit)).address != 0; };
+      const size_t least = size + excess(alignment, Plan::page_size);
+      if (!state->reclaim(thread, least, [&] { return succeeds(first); })) succeeds(Fit::kTight);
     }
     if (made.address == 0) return out_of_memory<Os>();
     if (!Plan::wipe_on_free && zeroed && made.recycled) zero(made.address, size);
@@ -47,15 +48,14 @@ struct LargePaths {
     Range pages{};
     const Misuse misuse = with_block(pointer, root, otherwise, [&](Large& large) {
       if (seized) large.revive(as_address(pointer));
-      LargeBlock* block = nullptr;
+      typename Large::Checked block;
       const Misuse found = large.check(as_address(pointer), claim, block);
-      if (!found) pages = large.release(*block);
+      if (!found) pages = large.release(block);
       return found;
     });
     if (misuse) return OneState::react(misuse);
     OneState& state = *root.started_state();
-    if (pages.start != 0) {
-      if constexpr (Plan::wipe_on_free) Os::wipe(pages);
+    if (pages.start != 0 && Large::clean(pages)) {
       state.large.with_lock([&](Large& large) { large.keep(pages); });
     }
     state.settle();
@@ -85,22 +85,30 @@ struct LargePaths {
     Resized result{};
     const auto attempt = [&](Fit fit) {
       result.misuse = with_block(pointer, root, otherwise, [&](Large& large) {
-        LargeBlock* block = nullptr;
+        typename Large::Checked block;
         const Misuse found = large.check(as_address(pointer), {}, block);
         if (found) return found;
-        result.usable = Large::usable(*block);
-        if (stays_large && size <= kMost)
-          result.block = as_pointer(large.resize(*block, size, fit));
+        result.usable = Large::usable(*block.block);
+        if (stays_large && size <= kMost) result.block = as_pointer(large.resize(block, size, fit));
         return found;
       });
       return result.misuse || result.block != nullptr || !stays_large || size > kMost;
     };
     // Remapping also fails for reasons that a copy gets round, so a limit is made sure of first.
-    if (attempt(Fit::kRoomy) || OneState::could_map(size)) return result;
-    if (root.started_state()->reclaim(thread, excess(size, result.usable))) {
-      if (!attempt(Fit::kRoomy)) attempt(Fit::kTight);
-    }
+    if (attempt(Fit::kRoomy) || size <= result.usable || could_map<Plan, Os>(size)) return result;
+    const auto retry = [&] { return attempt(Fit::kRoomy); };
+    if (!root.started_state()->reclaim(thread, size - result.usable, retry)) attempt(Fit::kTight);
     return result;
+  }
+
+  // Shrinks a seized block where it is, and makes it live again. It cannot fail.
+  static void shrink(void* pointer, size_t size, OneRoot& root) {
+    root.started_state()->large.with_lock([&](Large& large) {
+      large.revive(as_address(pointer));
+      typename Large::Checked block;
+      const bool sound = !large.check(as_address(pointer), {}, block);
+      if (sound && large.resize(block, size, Fit::kTight) == 0) large.shrink_bare(*block.block, size);
+    });
   }
 
   // Keeps other threads from freeing or resizing a block while it is copied.

@@ -28,8 +28,8 @@ class Root {
     return fixed_->state.template load<kAcquire>();
   }
 
-  // The segment table, or null before the start.
-  [[nodiscard]] TEMPER_INLINE const Segment<Plan>* table() const {
+  // The directory of segments, or null before the start.
+  [[nodiscard]] TEMPER_INLINE const Directory<Plan>* table() const {
     return fixed_->table.template load<kAcquire>();
   }
 
@@ -41,7 +41,7 @@ class Root {
   friend struct temper::Inspector;
 
   struct Fixed {
-    Atomic<const Segment<Plan>*> table;
+    Atomic<const Directory<Plan>*> table;
     Checks checks;
     Atomic<State<Plan, Os>*> state;
   };
@@ -68,20 +68,21 @@ class Root {
   }
 
   bool build(const Seed& seed) {
-    constexpr size_t kTableBytes = round_up(SegmentTable<Plan, Os>::kTableBytes, 64);
+    constexpr size_t kTableBytes = round_up(sizeof(Directory<Plan>), 64);
     Pages<Plan, Os> pages;
     MetadataPool<Plan, Os> pool;
     auto* memory = static_cast<char*>(pool.allocate(kTableBytes + sizeof(State<Plan, Os>), pages));
     if (memory == nullptr) return false;
-    auto* table = reinterpret_cast<Segment<Plan>*>(memory);
+    auto* table = reinterpret_cast<Directory<Plan>*>(memory);
     auto* state = reinterpret_cast<State<Plan, Os>*>(memory + kTableBytes);
 
     Fixed& fixed = fixed_.thawed();
     Resources<Plan, Os>& resources = state->resources();
     resources.adopt(pool, pages);
     state->small.ground.segments.attach(
-        table, fixed.checks.tagging.on() ? Access::kTagged : Access::kData);
+        *table, fixed.checks.tagging.on() ? Access::kTagged : Access::kData);
     state->large.with_lock([&](auto& large) { large.bind(resources, fixed.checks.canary); });
+    if constexpr (Retention<Plan>::kOn && Plan::retain_seconds != 0) state->clock.start();
     state->seed(seed);
     fixed.checks.canary.set_keys(resources.split_seed());
 

@@ -16,7 +16,7 @@ struct SlowPaths {
     OneState* state = root.state();
     if (state == nullptr) return out_of_memory<Os>();
     Slot slot = state->small.take(thread, c);
-    if (!slot && state->reclaim(thread, c.size)) slot = state->small.take(thread, c);
+    if (!slot) state->reclaim(thread, 0, [&] { return bool(slot = state->small.take(thread, c)); });
     if (!slot) return out_of_memory<Os>();
     if (!OneRoot::Checks::template is_clean<Os>(c, slot)) {
       return refuse_dirty(slot.address, slot.cell, thread, root, c);

@@ -258,7 +258,7 @@ class SmallHeap {
       cache.refill(c, [&](Slot* out, size_t wanted) { return arenas.take(arena, c, out, wanted); });
       if (cache.count(c) == 0) return {};
     }
-    if (c.choices > 1) cache.random.make_ready();
+    cache.make_ready();
     Slot slot{};
     cache.try_take(c, min<size_t>(c.choices, floor_power_of_two(cache.count(c))), slot);
     return slot;

@@ -7,6 +7,7 @@
 
 #include "heap/small_heap.h"
 #include "large/large_heap.h"
+#include "os/room.h"
 
 namespace temper {
 
@@ -17,6 +18,7 @@ struct State {
 
   Locked<Large, Os> large;
   Seed child_seed;  // drawn before a fork, under every lock
+  typename Os::Clock clock;
   SmallHeap<Plan, Os> small;
 
   Resources<Plan, Os>& resources() { return small.ground.resources; }
@@ -27,7 +29,7 @@ struct State {
 
   // Brings retained memory back within its allowance. Every slow path ends with this.
   TEMPER_INLINE void settle() {
-    if (Retention<Plan>::kOn && resources().retention.over()) shed();
+    if (Retention<Plan>::kOn && resources().retention.above_floor()) shed();
   }
 
   // The same, after slots of this class may have gone back to their slabs.
@@ -43,24 +45,43 @@ struct State {
     return before.small_retained + before.large_retained != 0;
   }
 
-  // After a request has failed: gives up all that can be, quarantines too. A request that could not
-  // succeed even then must not become a way to empty the quarantines, so it gets false.
-  TEMPER_RARE bool reclaim(OneThread& thread, size_t bytes) {
+  // After a request has failed: gives up idle memory and then the quarantines, and says whether
+  // `retry()` succeeded after either. A request that `bytes` more would not meet even then must not
+  // become a way to empty the quarantines, so each step is taken only if it can help.
+  template <class Retry>
+  TEMPER_RARE bool reclaim(OneThread& thread, size_t bytes, Retry retry) {
     const Statistics now = statistics();
-    const size_t spare = 2 * now.small_mapped + now.large_quarantined + now.large_retained;
-    if (bytes > spare + Plan::most_stride && !could_map(bytes - spare)) return false;
-    small.flush_caches(thread, true);
-    purge_all();
-    small.arenas.each_class([](SizeClass<Plan, Os>& slabs) { slabs.unmap_purged(); });
+    const size_t vacant = large.with_lock([](Large& blocks) { return blocks.vacant_bytes(); });
+    // A guard may double what a slab takes.
+    const size_t idle = 2 * excess(now.small_mapped, now.small_in_use) + now.large_retained + vacant;
+    if (!would_fit<Plan, Os>(bytes, idle + now.large_quarantined, idle + marked_quarantine(now))) {
+      return false;
+    }
+    give_up_idle(thread, false);
+    if (retry()) return true;
+
+    const Statistics left = statistics();
+    const size_t pinned = 2 * left.small_cached;
+    if (!would_fit<Plan, Os>(bytes, pinned + left.large_quarantined, pinned + marked_quarantine(left))) {
+      return false;
+    }
     large.with_lock([](Large& blocks) { blocks.drop_quarantine(); });
-    return true;
+    give_up_idle(thread, true);
+    return retry();
+  }
+
+  TEMPER_RARE void populate() {
+    small.arenas.each_class([](const SizeClass<Plan, Os>& slabs) { slabs.populate(); });
+    large.with_lock([](const Large& blocks) {
+      blocks.each_live([](const LargeBlock& block) { Os::populate(block.body()); });
+    });
   }
 
   TEMPER_RARE Statistics statistics() {
     Statistics result;
     small.add_to(result);
     large.with_lock([&](const Large& blocks) { blocks.add_to(result); });
-    result.metadata = excess(resources().metadata_bytes(), SegmentTable<Plan, Os>::kTableBytes);
+    result.metadata = resources().metadata_bytes();
     result.guard_mappings = resources().pages.spent();
     result.guards_thinned = resources().pages.thinned();
     return result;
@@ -78,18 +99,30 @@ struct State {
     action(resources().mutex());
   }
 
-  static bool could_map(size_t bytes) {
-    bytes = round_up(max<size_t>(bytes, 1), Plan::page_size);
-    const Range probe = {Os::map(bytes, Access::kData), bytes};
-    if (probe.start != 0) Os::unmap(probe);
-    return probe.start != 0;
-  }
-
  private:
   TEMPER_SLOW void shed() {
-    const auto over = [this] { return resources().retention.over(); };
-    large.with_lock([&](Large& blocks) { blocks.drop_stash_while(over); });
-    react(small.arenas.purge_while(over));
+    Retention<Plan>& retention = resources().retention;
+    if (retention.over()) {
+      const auto over = [&] { return retention.over(); };
+      large.with_lock([&](Large& blocks) { blocks.drop_stash_while(over); });
+      react(small.arenas.purge_while(over));
+    }
+    if (const size_t staying = retention.age(clock.milliseconds()); staying != SIZE_MAX) {
+      const auto stale = [&] { return retention.retained() > staying; };
+      react(small.arenas.purge_while(stale));
+      large.with_lock([&](Large& blocks) { blocks.drop_stash_while(stale); });
+    }
+  }
+
+  TEMPER_RARE void give_up_idle(OneThread& thread, bool quarantines) {
+    small.flush_caches(thread, quarantines);
+    purge_all();
+    small.arenas.each_class([](SizeClass<Plan, Os>& slabs) { slabs.unmap_purged(); });
+  }
+
+  // While mappings last the large quarantine is protected, and so no part of a limit on data.
+  size_t marked_quarantine(const Statistics& now) {
+    return resources().pages.has_plenty() ? 0 : now.large_quarantined;
   }
 
   TEMPER_RARE void purge_all() {
@@ -97,6 +130,7 @@ struct State {
     large.with_lock([&](Large& blocks) {
       blocks.drop_stash_while(always);
       blocks.unlearn();
+      blocks.drop_vacancies();
     });
     resources().retention.unlearn();
     react(small.arenas.purge_while(always));

@@ -3,8 +3,8 @@
 #pragma once
 
 #include "base/statistics.h"
-#include "large/large_sizes.h"
-#include "large/registry.h"
+#include "large/large_canary.h"
+#include "large/retirement.h"
 #include "large/stash.h"
 #include "plan/types.h"
 
@@ -16,27 +16,40 @@ enum class Fit : uint8_t { kRoomy, kGrowing, kTight };
 template <class Plan, class Os>
 class LargeHeap {
  public:
+  using Canaries = LargeCanary<Plan, Os>;
+
+  static constexpr bool kStashes = Retention<Plan>::kOn;
+
   struct Made {
     uintptr_t address;  // 0 when memory is out
     bool recycled;
+  };
+
+  // A live block that has passed its checks.
+  struct Checked {
+    LargeBlock* block = nullptr;
+    typename Canaries::Finding canary = Canaries::kNone;
   };
 
   void bind(Resources<Plan, Os>& resources, const Canary<Plan>& canary) {
     resources_ = &resources;
     canary_ = &canary;
     page_ = Os::page_size();
+    registry_.bind(resources);
+    retirement_.bind(registry_, resources.pages);
   }
 
   void seed(const Seed& seed) { random_.seed(seed); }
 
   // Requires a size and an alignment of at most LargeSizes::kMost.
   Made allocate(size_t size, size_t alignment, Kind kind, Fit fit) {
-    if (!registry_.reserve(*resources_)) return {};
+    if (!registry_.reserve()) return {};
     const Shape shape = shape_for(size, fit);
     Span span{};
     const bool recycled = alignment <= page_ && recycle(span, shape);
     if (!recycled) {
-      if (!spans().map(span, shape, excess(alignment, page_))) return {};
+      const bool reused = alignment <= page_ && retirement_.reuse(span, shape);
+      if (!reused && !spans().map(span, shape, excess(alignment, page_))) return {};
       if constexpr (kStashes) retention().regret(stash_.note_fresh(shape.bytes));
     }
     enter(span, size, kind);
@@ -53,15 +66,16 @@ class LargeHeap {
   }
 
   // The same, and checks the claim and the canary.
-  Misuse check(uintptr_t address, Claim claim, LargeBlock*& block) const {
-    Misuse misuse = find(address, block);
+  Misuse check(uintptr_t address, Claim claim, Checked& found) const {
+    Misuse misuse = find(address, found.block);
     if (misuse) return misuse;
-    if (Plan::kind_mismatch && claim.kind() != block->kind) {
+    if (Plan::kind_mismatch && claim.kind() != found.block->kind) {
       misuse.mistake = Mistake::kMismatch;
-    } else if (claim.sized() && !is_near_enough(*block, claim.size())) {
+    } else if (claim.sized() && !is_near_enough(*found.block, claim.size())) {
       misuse.mistake = Mistake::kWrongSize;
-    } else if (!canary_->intact(block->key + block->size, canary_bytes(*block))) {
-      misuse.mistake = Mistake::kOverflow;
+    } else {
+      found.canary = canaries().inspect(*found.block, mover());
+      if (found.canary == Canaries::kBroken) misuse.mistake = Mistake::kOverflow;
     }
     return misuse;
   }
@@ -71,48 +85,69 @@ class LargeHeap {
 
   static size_t usable(const LargeBlock& block) { return Sizes::usable(block.size, block.bytes); }
 
-  // Frees a block. Returns its pages where they are worth keeping: the caller wipes them outside
-  // the lock, and passes them to keep().
-  Range release(LargeBlock& block) {
-    Range pages = {0, block.bytes};
-    if (kStashes && stash_.wants(block.bytes) && !retention().over_if_idle(block.bytes)) {
-      // The program may have changed its block's protection.
-      if (Os::protect(block.body(), Access::kData)) pages.start = Os::detach(block.body());
+  // Frees a block. Returns its extent where that is worth keeping: the caller passes it to clean()
+  // outside the lock, and then to keep().
+  Range release(Checked found) {
+    LargeBlock& block = *found.block;
+    leave(block);
+    const Range extent =
+        mover().extent(block, stash_.is_steady() ? block.limit - block.key : block.bytes);
+    uintptr_t moved = 0;
+    bool left_hole = false;
+    if (is_worth_keeping(found)) {
+      moved = mover().detach(block, extent);
+      if (moved == 0 && stash_.is_steady()) left_hole = (moved = mover().lift(block, extent)) != 0;
     }
-    if (pages.start != 0) {
-      Canary<Plan>::erase(pages.start + block.size, canary_bytes(block));
+    if (moved != 0) {
+      Canaries::erase(block, moved + page_);
     } else if constexpr (kStashes) {
       stash_.note_dropped(block.bytes);
     }
-    leave(block);
-    retire(block);
-    return pages;
+    left_hole ? retirement_.retire(block, extent, true, random_) : retirement_.retire(block, random_);
+    return {moved, extent.bytes};
   }
 
-  void keep(Range pages) {
+  // False, with the extent unmapped, where the program has left markers in it.
+  static bool clean(Range extent) {
+    const Range contents = between(extent.start + Os::page_size(), extent.end());
+    if (!Os::readable(contents)) return Os::unmap(extent), false;
+    if constexpr (Plan::wipe_on_free) Os::wipe(contents);
+    return true;
+  }
+
+  void keep(Range extent) {
     if (stash_.full()) drop_oldest();
-    stash_.add(pages);
-    retention().gained_idle(pages.bytes);
+    stash_.add(extent);
+    retention().gained_idle(extent.bytes);
   }
 
-  // Resizes a block without copying it. Returns its address, or 0 if that cannot be done.
-  // Requires a size of at most LargeSizes::kMost.
-  uintptr_t resize(LargeBlock& block, size_t size, Fit fit) {
-    const size_t before = usable(block);
-    Canary<Plan>::erase(block.key + block.size, canary_bytes(block));
-    leave(block);
-    const size_t bytes = Sizes::body_bytes(size, page_);
-    if (block.key + bytes > block.limit) {
-      if (const uintptr_t moved = move(block, size, fit)) return moved;
-    } else if (resize_in_place(block, bytes)) {
-      const size_t kept = Sizes::usable(size, bytes), stale = excess(min(before, bytes), kept);
-      if constexpr (Plan::wipe_on_free) __builtin_memset(as_pointer(block.key + kept), 0, stale);
-      block.size = size;
-      count_in(block);
-      return block.key;
-    }
+  // Resizes a block without copying it. Returns its address, or 0 if that cannot be done, and then
+  // nothing has changed. Requires a size of at most LargeSizes::kMost.
+  uintptr_t resize(Checked found, size_t size, Fit fit) {
+    LargeBlock& block = *found.block;
+    const size_t bytes = Sizes::body_bytes(size, page_), before = usable(block);
+    if (found.canary == Canaries::kTaken) return 0;
+    if (block.key + bytes > block.limit) return move(block, size, fit);
+    if (!may_write_ends(found, size, bytes)) return 0;
+    const LargeBlock old = block;
+    if (bytes > block.bytes && !spans().grow(block, bytes)) return 0;
+    leave(old);
+    Canaries::erase(old, old.key);
+    if (bytes < block.bytes) shrink(block, bytes);
+    const size_t kept = Sizes::usable(size, bytes), stale = excess(min(before, bytes), kept);
+    if constexpr (Plan::wipe_on_free) __builtin_memset(as_pointer(block.key + kept), 0, stale);
+    block.size = size;
     count_in(block);
-    return 0;
+    return block.key;
+  }
+
+  // For a shrink that can be done in no other way: it leaves the block's pages unwritten.
+  void shrink_bare(LargeBlock& block, size_t size) {
+    leave(block);
+    if (Sizes::body_bytes(size, page_) < block.bytes) shrink(block, Sizes::body_bytes(size, page_));
+    block.size = size;
+    block.bare = true;
+    count_in(block);
   }
 
   // Unmaps kept pages for as long as `wanted()`.
@@ -122,10 +157,16 @@ class LargeHeap {
   }
 
   void unlearn() { stash_.unlearn(); }
+  void set_steady(bool steady) { stash_.set_steady(steady); }
+  void drop_quarantine() { retirement_.drop_quarantine(); }
+  void drop_vacancies() { retirement_.drop_vacancies(); }
+  [[nodiscard]] size_t vacant_bytes() const { return registry_.vacant_bytes(); }
 
-  void drop_quarantine() {
-    proven_room_ = 0;
-    for (size_t left = registry_.held(); left > 0; left--) unmap(registry_.let_go(0));
+  template <class Visit>
+  void each_live(Visit visit) const {
+    for (LargeBlock* at = registry_.above(0); at != nullptr; at = registry_.above(at->key)) {
+      if (!at->freed && !at->is_vacancy()) visit(*at);
+    }
   }
 
   void add_to(Statistics& statistics) const {
@@ -138,14 +179,11 @@ class LargeHeap {
  private:
   friend struct temper::Inspector;
   using Sizes = LargeSizes<Plan>;
-  static constexpr bool kStashes = Retention<Plan>::kOn;
-  static constexpr size_t kMostHeld = Plan::large_quarantine_length + Plan::large_quarantine_random;
-  static constexpr size_t kLeastRoom = size_t{8} << 20;
 
   Shape shape_for(size_t size, Fit fit) {
     const size_t bytes = Sizes::body_bytes(size, page_);
     const size_t headroom = fit == Fit::kGrowing ? Sizes::headroom(bytes, page_) : 0;
-    return {guard_for(bytes, fit), bytes, headroom, guard_for(bytes, fit)};
+    return {max(guard_for(bytes, fit), page_), bytes, headroom, guard_for(bytes, fit)};
   }
 
   size_t guard_for(size_t bytes, Fit fit) {
@@ -154,45 +192,62 @@ class LargeHeap {
     return (1 + random_below(random_, most)) * page_;
   }
 
-  // Builds a span from kept pages. What is left of a much larger extent is kept for another block.
+  [[nodiscard]] bool is_worth_keeping(Checked found) const {
+    const LargeBlock& block = *found.block;
+    const bool marked = block.front.means == Seal::kMarker || block.rear.means == Seal::kMarker;
+    return kStashes && found.canary != Canaries::kTaken && !marked && stash_.wants(block.bytes) &&
+           mover().can_afford() && !retention().over_if_idle(block.bytes);
+  }
+
+  // Builds a span from kept pages.
   bool recycle(Span& span, Shape shape) {
-    if (!kStashes || stash_.empty() || shape.bytes > Stash<Plan>::kLargest) return false;
-    Range pages = stash_.take_best(shape.bytes);
-    if (pages.bytes > shape.bytes + shape.bytes / 4) {
-      stash_.add(between(pages.start + shape.bytes, pages.end()));
-      pages.bytes = shape.bytes;
+    if (!kStashes || stash_.empty() || !stash_.serves(shape.bytes)) return false;
+    if (!mover().can_afford()) return false;
+    const size_t wanted = page_ + shape.bytes + shape.headroom;
+    Range extent = stash_.take_for(wanted);
+    retention().lost_idle(extent.bytes);
+    if (!stash_.is_steady() && extent.bytes > wanted) {
+      if (Os::unmap(between(extent.start + wanted, extent.end()))) extent.bytes = wanted;
     }
-    retention().lost_idle(pages.bytes);
-    if (spans().remap(span, pages, shape)) return true;
-    Os::unmap(pages);
-    return false;
+    return mover().settle(span, extent, shape);
   }
 
   TEMPER_SLOW void drop_oldest() {
-    const Range pages = stash_.take_oldest();
-    if (!Os::unmap(pages)) Os::discard(pages);
-    retention().lost_idle(pages.bytes);
-    stash_.note_dropped(pages.bytes);
+    const Range extent = stash_.take_oldest();
+    if (!Os::unmap(extent)) Os::discard(extent);
+    retention().lost_idle(extent.bytes);
+    stash_.note_dropped(extent.bytes);
   }
 
-  bool resize_in_place(LargeBlock& block, size_t bytes) {
-    if (bytes > block.bytes) return spans().grow(block, bytes);
-    return bytes == block.bytes || spans().shrink(block, bytes, guard_for(bytes, Fit::kRoomy));
+  // Resizing in place writes to the block's old last page and to its new one. A page that holds the
+  // canary, or is yet to be opened, is the heap's; any other may be a file's.
+  bool may_write_ends(Checked found, size_t size, size_t bytes) {
+    LargeBlock& block = *found.block;
+    const bool intact = found.canary == Canaries::kIntact;
+    if (Sizes::canary_bytes(size, bytes) != 0 && bytes <= block.bytes &&
+        !(intact && bytes == block.bytes)) {
+      const uintptr_t last = round_down(block.key + size, page_);
+      return mover().examine(block) == Pieces::kOne && Os::readable(between(last, block.key + bytes));
+    }
+    const uintptr_t last = round_down(block.key + block.size, page_);
+    return !intact || Os::protect(between(last, block.body().end()), Access::kData);
+  }
+
+  void shrink(LargeBlock& block, size_t bytes) {
+    spans().shrink(block, bytes, guard_for(bytes, Fit::kRoomy));
+    registry_.resized(block);
   }
 
   uintptr_t move(LargeBlock& block, size_t size, Fit fit) {
-    if (!registry_.reserve(*resources_)) return 0;
+    if (!registry_.reserve()) return 0;
     const Shape shape = shape_for(size, fit == Fit::kRoomy ? Fit::kGrowing : fit);
+    const Range hole = mover().extent(block, block.bytes);
     Span span{};
-    if (!spans().remap(span, block.body(), shape)) return 0;
+    if (!mover().enlarge(span, block, shape)) return 0;
     const Kind kind = block.kind;
-    const bool holds = kMostHeld != 0 && fit == Fit::kRoomy;
-    if (holds && Os::map_at(block.body(), Access::kData) == Placed::kYes) {
-      retire(block);
-    } else {
-      spans().unmap_guards(block);
-      registry_.remove(block);
-    }
+    leave(block);
+    Canaries::erase(block, span.key);
+    retirement_.retire(block, hole, fit == Fit::kRoomy, random_);
     enter(span, size, kind);
     return span.key;
   }
@@ -202,7 +257,7 @@ class LargeHeap {
   }
 
   void count_in(const LargeBlock& block) {
-    canary_->write(block.key + block.size, canary_bytes(block));
+    canaries().write(block);
     blocks_++;
     bytes_ += block.bytes;
     retention().gained(block.bytes);
@@ -214,47 +269,6 @@ class LargeHeap {
     retention().lost(block.bytes);
   }
 
-  // Sends a block through the quarantine, where there is one, to be unmapped.
-  void retire(LargeBlock& block) {
-    if constexpr (kMostHeld == 0) {
-      if (!unmap(block)) return spans().close(block);
-    } else {
-      spans().close(block);
-      if (block.all().bytes > Plan::large_quarantine_bytes) spans().cut_to_head(block, page_);
-      registry_.hold(block);
-    }
-    const size_t most_bytes = quarantine_room();
-    while (registry_.held() > kMostHeld || registry_.held_bytes() > most_bytes) {
-      // Any of the oldest may go, but never the newest while another is there.
-      const size_t older = max<size_t>(registry_.held() - 1, 1);
-      const size_t choices = min(Plan::large_quarantine_random + 1, older);
-      if (!unmap(registry_.let_go(random_below(random_, choices)))) break;
-    }
-  }
-
-  // Under a limit on address space, the program's own mappings and thread stacks need room too, and
-  // cannot ask for it. So the quarantine doubles only where it would leave as much again.
-  size_t quarantine_room() {
-    const size_t held = min(registry_.held_bytes(), Plan::large_quarantine_bytes);
-    if (held > max(proven_room_, kLeastRoom)) {
-      const size_t bytes = round_up(2 * held, page_);
-      const Range probe = {Os::map(bytes, Access::kNone), bytes};
-      if (probe.start != 0 && Os::unmap(probe)) proven_room_ = bytes;
-    }
-    return min(max(proven_room_, kLeastRoom), Plan::large_quarantine_bytes);
-  }
-
-  // A block that cannot be unmapped yet waits at the back of the quarantine.
-  TEMPER_SLOW bool unmap(LargeBlock& block) {
-    const bool gone = spans().unmap(block);
-    gone ? registry_.remove(block) : registry_.hold(block);
-    return gone;
-  }
-
-  static size_t canary_bytes(const LargeBlock& block) {
-    return Sizes::canary_bytes(block.size, block.bytes);
-  }
-
   // For a large block, the class is its number of pages.
   [[nodiscard]] bool is_near_enough(const LargeBlock& block, size_t claimed) const {
     if (Plan::sized_free == SizedFree::kOff || claimed == block.size) return true;
@@ -263,6 +277,8 @@ class LargeHeap {
   }
 
   [[nodiscard]] Spans<Plan, Os> spans() const { return Spans<Plan, Os>(resources_->pages); }
+  [[nodiscard]] Mover<Plan, Os> mover() const { return {resources_->pages, page_}; }
+  [[nodiscard]] Canaries canaries() const { return {*canary_, page_}; }
   [[nodiscard]] Retention<Plan>& retention() const { return resources_->retention; }
 
   Resources<Plan, Os>* resources_ = nullptr;
@@ -270,8 +286,8 @@ class LargeHeap {
   size_t page_ = 0;
   size_t blocks_ = 0;
   size_t bytes_ = 0;
-  size_t proven_room_ = 0;  // for the quarantine
   Registry<Plan, Os> registry_;
+  Retirement<Plan, Os> retirement_;
   Stash<Plan> stash_;
   typename Os::Random random_;
 };

@@ -1,15 +1,27 @@
-// The mapping around one large block, and what the kernel can do with it.
+// The mapping around one large block: making it, resizing it in place, and ending it.
 //
 //   start         key           key + bytes   limit        end
 //     | front guard | the block   | headroom    | rear guard |
 //
 // The headroom traps as the rear guard does, until realloc grows the block into it.
+// The program may have done anything to the block's own pages, so nothing here reads or writes
+// them, short of a kernel that refuses every way to drop them.
 #pragma once
 
 #include "base/bytes.h"
 #include "os/pages.h"
 
 namespace temper {
+
+// The lengths of a span's parts, in whole pages.
+struct Shape {
+  size_t front;
+  size_t bytes;
+  size_t headroom;
+  size_t rear;
+
+  [[nodiscard]] size_t length() const { return front + bytes + headroom + rear; }
+};
 
 struct Span {
   uintptr_t start;
@@ -19,7 +31,12 @@ struct Span {
   uintptr_t end;
   Seal front;
   Seal rear;
-  uint8_t splits;  // mappings paid for because remapped pages do not merge with their neighbours
+  uint8_t splits;  // mappings paid for because moved pages do not merge with their neighbours
+
+  static Span around(uintptr_t key, Shape shape) {
+    const uintptr_t limit = key + shape.bytes + shape.headroom;
+    return {key - shape.front, key, shape.bytes, limit, limit + shape.rear, {}, {}, 0};
+  }
 
   [[nodiscard]] Range all() const { return between(start, end); }
   [[nodiscard]] Range body() const { return {key, bytes}; }
@@ -27,60 +44,40 @@ struct Span {
   [[nodiscard]] Range after() const { return between(key + bytes, end); }
 };
 
-// The lengths of a span's parts, in whole pages.
-struct Shape {
-  size_t front;
-  size_t bytes;
-  size_t headroom;
-  size_t rear;
-};
-
 template <class Plan, class Os>
 class Spans {
  public:
-  static constexpr uint8_t kSplits = 2;
+  // What protected guards cost, if the span's neighbours have none.
+  static constexpr uint8_t kFront = 2, kRear = 1;
 
   explicit Spans(Pages<Plan, Os>& pages) : pages_(pages) {}
 
-  // `slack` is the alignment less a page, or 0.
+  // `slack` is the alignment less a page, or 0. Guards that are protected from the first are never
+  // charged as memory, or faulted in by a lock.
   bool map(Span& span, Shape shape, size_t slack) {
-    const size_t length = shape.front + shape.bytes + shape.headroom + shape.rear;
-    const Range all = {Os::map(length + slack, Access::kData), length + slack};
+    const bool shut = Plan::large_guards && pages_.has_plenty_for_large_blocks();
+    const size_t length = shape.length() + slack;
+    Range all = {Os::map(length, shut ? Access::kNone : Access::kData), length};
     if (all.start == 0) return false;
     const size_t alignment = slack == 0 ? 1 : 2 * floor_power_of_two(slack);
-    span = lay_out(round_up(all.start + shape.front, alignment), shape);
-    // Slack that cannot be unmapped becomes part of a guard.
-    if (span.start > all.start && !Os::unmap(between(all.start, span.start)))
-      span.start = all.start;
-    if (span.end < all.end() && !Os::unmap(between(span.end, all.end()))) span.end = all.end();
-    if constexpr (Plan::large_guards) {
-      span.front = pages_.guard(span.before(), 2);
-      span.rear = guard_rear(span, shape, 1);
-    }
+    span = Span::around(round_up(all.start + shape.front, alignment), shape);
+    // Slack that cannot be unmapped, or would leave a hole too many, becomes part of a guard.
+    const auto trim = [&](Range range) { return pages_.can_afford(1) && Os::unmap(range); };
+    if (span.start > all.start && !trim(between(all.start, span.start))) span.start = all.start;
+    if (span.end < all.end() && !trim(between(span.end, all.end()))) span.end = all.end();
+    if (!shut) return guard(span), true;
+    if (!Os::protect(span.body(), Access::kData)) return Os::unmap(span.all()), false;
+    span.front = pages_.paid(kFront);
+    span.rear = pages_.paid(kRear);
     return true;
   }
 
-  // Builds a span around existing pages, which move without being copied. On failure they are where
-  // they were. On success their old addresses are unmapped, unless span.key is still there.
-  bool remap(Span& span, Range pages, Shape shape) {
-    if (!pages_.can_afford(kSplits)) return false;
-    const size_t length = shape.bytes + shape.headroom + shape.rear;
-    const uintptr_t key = Os::resize(pages, length);
-    if (key == 0) return false;
-    span = lay_out(key, shape);
+  // For a span of fresh, accessible pages.
+  void guard(Span& span) {
     if constexpr (Plan::large_guards) {
-      // Protecting the front guard costs nothing more: it is a mapping of its own either way.
-      if (Os::map_at(span.before(), Access::kNone) == Placed::kYes || make_room_in_front(span)) {
-        span.front = {Seal::kProtection, 0};
-      } else {
-        span.start = span.key;
-        pages_.count_lost_guard();
-      }
-      span.rear = guard_rear(span, shape, 2);
+      span.front = pages_.guard(span.before(), kFront);
+      span.rear = pages_.guard(span.after(), kRear);
     }
-    span.splits = kSplits;
-    pages_.charge(kSplits);
-    return true;
   }
 
   // Requires key + bytes <= limit.
@@ -91,38 +88,46 @@ class Spans {
     return true;
   }
 
-  // What is dropped becomes headroom, unless it is most of the span.
-  bool shrink(Span& span, size_t bytes, size_t rear) {
-    const uintptr_t body_end = span.key + bytes;
-    const bool cut = bytes < (span.limit - span.key) / 2 && body_end + rear < span.end;
-    const uintptr_t sealed_end = cut ? min(body_end + rear, span.body().end()) : span.body().end();
-    Extended sealed = Extended::kYes;
-    if (sealed_end > body_end) sealed = pages_.extend(between(body_end, sealed_end), span.rear);
-    if (sealed == Extended::kNo) return false;
-    if (cut && Os::unmap(between(body_end + rear, span.end))) {
+  // It cannot fail: at worst the block loses its rear guard. What is dropped becomes headroom,
+  // unless it is most of the span.
+  void shrink(Span& span, size_t bytes, size_t rear) {
+    const uintptr_t body_end = span.key + bytes, old_end = span.body().end();
+    span.bytes = bytes;
+    if (bytes < (span.limit - span.key) / 2 && body_end + rear < span.end && pages_.can_afford(1) &&
+        Os::unmap(between(body_end + rear, span.end))) {
       span.limit = body_end;
       span.end = body_end + rear;
-    } else if (sealed_end < span.body().end()) {
-      const Range rest = between(sealed_end, span.body().end());
-      const Extended also = pages_.extend(rest, span.rear);
-      if (also == Extended::kNo) Os::wipe(rest);
-      if (also != Extended::kYes) sealed = also;
     }
+    const Range dropped = between(body_end, min(old_end, span.end));
     // A block may grow only into pages that are zero, with a guard after them.
-    if (sealed != Extended::kYes) span.limit = body_end;
-    span.bytes = bytes;
+    if (dropped.bytes != 0 && !add_to_rear(span, dropped)) span.limit = body_end;
+  }
+
+  // Makes a freed block trap, and drops its pages and all that the program did to them. Protection
+  // comes first: it also frees the page tables, and the block's share of a data limit.
+  // False where the pages are as they were.
+  bool close(Span& span) {
+    const bool costs = span.front.means != Seal::kProtection && !pages_.can_afford(kFront);
+    if (costs || !Os::replace(span.all(), Access::kNone)) return vacate(span);
+    refund(span);
+    span.front = pages_.paid(kFront);
     return true;
   }
 
-  // Makes a freed block trap, and drops its pages. Protection comes first here: it also frees the
-  // page tables, and the block's share of a data limit.
-  void close(Span& span) {
-    if (const Seal seal = pages_.protect(span.all(), 2)) {
-      refund(span);
-      span.front = seal;
-    } else if (!pages_.mark(span.body())) {
-      drop_contents(span);
+  // The same at no cost in mappings, so without markers it does not trap.
+  bool vacate(Span& span) {
+    if (!Os::replace(span.all(), Access::kData)) return false;
+    refund(span);
+    if (span.all().bytes <= kMostVacantMarked && pages_.mark(span.all())) {
+      span.front = {Seal::kMarker, 0};
     }
+    return true;
+  }
+
+  // For a freed block that can be neither closed nor unmapped.
+  void abandon(Span& span) {
+    if (pages_.mark(span.body()) || Os::protect(span.body(), Access::kNone)) return;
+    if (Plan::wipe_on_free && !Os::discard(span.body())) wipe_what_is_readable(span.body());
   }
 
   // Keeps only the front guard and the first page of a closed span.
@@ -140,15 +145,11 @@ class Spans {
     return true;
   }
 
-  // For a span whose block has moved away, leaving a hole that may be someone else's by now.
-  void unmap_guards(Span& span) {
-    if (span.before().bytes != 0) Os::unmap(span.before());
-    if (span.after().bytes != 0) Os::unmap(span.after());
+  // For a span whose pages have moved away, leaving a hole that may be someone else's by now.
+  void unmap_around(Span& span, Range hole) {
+    if (span.start < hole.start) Os::unmap(between(span.start, hole.start));
+    if (hole.end() < span.end) Os::unmap(between(hole.end(), span.end));
     refund(span);
-  }
-
-  void drop_contents(const Span& span) {
-    if (!pages_.discard(span.body(), Access::kData) && Plan::wipe_on_free) Os::wipe(span.body());
   }
 
   void refund(Span& span) {
@@ -158,31 +159,36 @@ class Spans {
     span.splits = 0;
   }
 
+  void lose(Seal& guard) {
+    pages_.forget(guard);
+    pages_.count_lost_guard();
+  }
+
  private:
-  static Span lay_out(uintptr_t key, Shape shape) {
-    const uintptr_t limit = key + shape.bytes + shape.headroom;
-    return {key - shape.front, key, shape.bytes, limit, limit + shape.rear, {}, {}, 0};
-  }
+  // Markers take a page table for each 2 MiB or so.
+  static constexpr size_t kMostVacantMarked = 512 * Pages<Plan, Os>::kMostMarked;
 
-  Seal guard_rear(const Span& span, Shape shape, uint8_t mappings) {
-    if (shape.headroom != 0) return pages_.guard_in_place(span.after(), mappings);
-    return pages_.guard(span.after(), mappings);
-  }
-
-  // Moves a span, whose front guard's place is taken, to where there is room for all of it.
-  static bool make_room_in_front(Span& span) {
-    const Range room = {Os::map(span.all().bytes, Access::kNone), span.all().bytes};
-    if (room.start == 0) return false;
-    const uintptr_t shift = room.start - span.start;
-    if (!Os::move(between(span.key, span.end), span.key + shift)) {
-      Os::unmap(room);
-      return false;
+  // Seals pages that the block has dropped. False unless they are fit to be opened again.
+  bool add_to_rear(Span& span, Range dropped) {
+    if (span.rear.means != Seal::kProtection && Os::replace(dropped, Access::kData)) {
+      if (!span.rear || pages_.mark(dropped)) return true;
     }
-    span.start += shift;
-    span.key += shift;
-    span.limit += shift;
-    span.end += shift;
-    return true;
+    const bool fresh = Os::replace(dropped, Access::kNone);
+    if (fresh && span.rear.means == Seal::kProtection) return true;
+    if (fresh || Os::protect(dropped, Access::kNone)) {
+      if (span.rear.means != Seal::kProtection) span.rear = pages_.paid(kFront);
+    } else if (span.rear) {
+      lose(span.rear);
+    }
+    return false;
+  }
+
+  // The last resort. A mapping that the kernel has refused to change in part is passed over.
+  static void wipe_what_is_readable(Range range) {
+    for (Range page = {range.start, Os::page_size()}; page.start < range.end();
+         page.start = page.end()) {
+      if (Os::readable(page)) Os::wipe(page);
+    }
   }
 
   Pages<Plan, Os>& pages_;

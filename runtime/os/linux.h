@@ -1,6 +1,7 @@
 // The OS layer for Linux. os.h says what each function promises.
 #pragma once
 
+#include "os/clock.h"
 #include "os/os.h"
 #include "os/tags.h"
 #include "os/vectors.h"
@@ -13,6 +14,7 @@
 namespace temper {
 
 struct Linux {
+  using Clock = CoarseClock;
   using Random = RandomStream;
   using Tags = MemoryTags;
 
@@ -30,7 +32,9 @@ struct Linux {
   static bool mark(Range range);
   static bool unmark(Range range);
   static bool traps(Range range);
-  static uintptr_t resize(Range range, size_t bytes);
+  static bool readable(Range range);
+  static Pieces pieces(Range range);
+  static uintptr_t enlarge(Range range, size_t bytes);
   static bool move(Range range, uintptr_t to);
   static uintptr_t detach(Range range);
 

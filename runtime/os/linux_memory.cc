@@ -23,10 +23,13 @@ uintptr_t protection(Access access) {
 uintptr_t address_or_zero(long result) { return result < 0 ? 0 : static_cast<uintptr_t>(result); }
 
 // Without MAP_NORESERVE, so that the kernel refuses what it would refuse glibc.
-// From Linux 6.7, MAP_STACK rules out huge pages. MADV_NOHUGEPAGE would on older kernels too, but
-// users' seccomp filters may kill on advice that docs/compatibility.md does not list.
+// From Linux 6.7, MAP_STACK rules out huge pages, though a sandbox may refuse the flag.
+// MADV_NOHUGEPAGE would on older kernels too, but users' seccomp filters may kill on advice that
+// the manual does not list.
 uintptr_t map_anonymous(Range range, Access access, int flags) {
-  if (access == Access::kSparse) flags |= MAP_STACK;
+  if (access == Access::kSparse) {
+    if (const uintptr_t start = map_anonymous(range, Access::kData, flags | MAP_STACK)) return start;
+  }
   return address_or_zero(system_call(SYS_mmap, range.start, range.bytes, protection(access),
                                      MAP_PRIVATE | MAP_ANONYMOUS | flags, ~uintptr_t{0}));
 }
@@ -38,6 +41,14 @@ long advise(Range range, int advice) {
 uintptr_t remap(Range range, size_t bytes, int flags, uintptr_t to = 0) {
   return address_or_zero(
       system_call(SYS_mremap, range.start, range.bytes, bytes, MREMAP_MAYMOVE | flags, to));
+}
+
+// A futex wait reads its word, and every kernel and sandbox has it. This one cannot sleep.
+bool can_read(uintptr_t address) {
+  constexpr uintptr_t kWaitPrivate = 128, kUnlikelyValue = 0x1d2c3b4a;
+  const uint64_t no_time[2] = {};
+  return system_call(SYS_futex, address, kWaitPrivate, kUnlikelyValue,
+                     reinterpret_cast<uintptr_t>(no_time)) != -EFAULT;
 }
 
 }  // namespace
@@ -92,7 +103,25 @@ bool Linux::unmark(Range range) { return advise(range, kGuardRemove) == 0; }
 
 bool Linux::traps(Range range) { return advise(range, kPopulateRead) == -EFAULT; }
 
-uintptr_t Linux::resize(Range range, size_t bytes) { return remap(range, bytes, 0); }
+bool Linux::readable(Range range) {
+  const size_t page = page_size();
+  if (range.bytes > page && advise(range, kPopulateRead) == 0) return true;
+  for (uintptr_t at = range.start; at < range.end(); at += page) {
+    if (!can_read(at)) return false;
+  }
+  return true;
+}
+
+// Asked to lengthen a range where it lies, the kernel first makes sure that it is one mapping.
+Pieces Linux::pieces(Range range) {
+  const size_t page = page_size();
+  const long result = system_call(SYS_mremap, range.start, range.bytes, range.bytes + page);
+  if (result >= 0) unmap({range.end(), page});
+  if (result >= 0 || result == -ENOMEM || result == -EAGAIN) return Pieces::kOne;
+  return result == -EFAULT ? Pieces::kSeveral : Pieces::kUnknown;
+}
+
+uintptr_t Linux::enlarge(Range range, size_t bytes) { return remap(range, bytes, 0); }
 
 bool Linux::move(Range range, uintptr_t to) {
   return remap(range, range.bytes, MREMAP_FIXED, to) == to;

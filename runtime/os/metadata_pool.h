@@ -15,11 +15,13 @@ class MetadataPool {
   // Null when memory is out.
   void* allocate(size_t bytes, Pages<Plan, Os>& pages) {
     bytes = round_up(bytes, kAlignment);
-    if (bytes > spare_.bytes && !grow(bytes, pages)) return nullptr;
-    const uintptr_t start = spare_.start;
-    spare_ = between(start + bytes, spare_.end());
+    const Range room = bytes <= spare_.bytes ? spare_ : grow(bytes, pages);
+    if (room.bytes == 0) return nullptr;
+    if (room.start == spare_.start || room.bytes - bytes > spare_.bytes) {
+      spare_ = between(room.start + bytes, room.end());
+    }
     used_ += bytes;
-    return as_pointer(start);
+    return as_pointer(room.start);
   }
 
   [[nodiscard]] size_t used() const { return used_; }
@@ -27,22 +29,24 @@ class MetadataPool {
  private:
   friend struct temper::Inspector;
 
-  // Mappings grow with the pool, so there are few; at a limit, one is as small as will do.
-  bool grow(size_t bytes, Pages<Plan, Os>& pages) {
-    return map(bytes + max(Plan::metadata_step, used_ / 4), pages) || map(bytes, pages);
+  // Mappings grow with the pool, so there are few; at a limit, one is as small as will do. All of
+  // it counts against a limit on locked memory, touched or not.
+  Range grow(size_t bytes, Pages<Plan, Os>& pages) {
+    const size_t step = max(Plan::metadata_step, used_ / 4);
+    const Range room = bytes < step ? map(step, pages) : Range{};
+    return room.bytes != 0 ? room : map(bytes, pages);
   }
 
-  bool map(size_t bytes, Pages<Plan, Os>& pages) {
+  static Range map(size_t bytes, Pages<Plan, Os>& pages) {
     constexpr size_t kGuard = Plan::page_size;
     bytes = round_up(bytes, Plan::page_size);
     const Range all = {Os::map(bytes + 2 * kGuard, Access::kSparse), bytes + 2 * kGuard};
-    if (all.start == 0) return false;
-    if (!pages.guard_always({all.start, kGuard}, {all.end() - kGuard, kGuard})) {
-      Os::unmap(all);
-      return false;
+    if (all.start == 0) return {};
+    if (pages.guard_always({all.start, kGuard}, {all.end() - kGuard, kGuard})) {
+      return {all.start + kGuard, bytes};
     }
-    spare_ = {all.start + kGuard, bytes};
-    return true;
+    Os::unmap(all);
+    return {};
   }
 
   Range spare_{};

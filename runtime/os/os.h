@@ -1,5 +1,5 @@
 // All that the allocator asks of its host. Linux is one such host; the proofs simulate another.
-// No call changes errno, and one that fails has changed nothing.
+// No call changes errno.
 // A plan with memory_tagging also needs Os::Tags, with the members that os/tags.h has.
 #pragma once
 
@@ -17,6 +17,16 @@ enum class Access : uint8_t { kNone, kData, kTagged, kSparse };
 
 enum class Placed : uint8_t { kYes, kOccupied, kNoMemory };
 
+// How many mappings a range lies in.
+enum class Pieces : uint8_t { kOne, kSeveral, kUnknown };
+
+// Pages carry more than bytes. A program may lock, protect or advise those of its block, or map a
+// file over them, and that makes them a mapping of their own; or it may put markers among them,
+// which does not. Only replace() and unmap() are sure to end all of that. Pages that move take it
+// with them.
+//
+// A call that fails has changed nothing, except that protect(), discard() and mark() go from
+// mapping to mapping, and may fail at any. The last two fail at a locked one.
 template <class Os>
 concept MapsPages = requires(Range range, size_t bytes, Access access, uintptr_t address) {
   { Os::page_size() } -> std::same_as<size_t>;
@@ -27,15 +37,24 @@ concept MapsPages = requires(Range range, size_t bytes, Access access, uintptr_t
   { Os::unmap(range) } -> std::same_as<bool>;
   { Os::protect(range, access) } -> std::same_as<bool>;
   { Os::make_read_only(range) } -> std::same_as<bool>;
-  { Os::discard(range) } -> std::same_as<bool>;   // the pages become zero
+  { Os::discard(range) } -> std::same_as<bool>;   // the pages become zero, unless a file's
   { Os::populate(range) } -> std::same_as<bool>;  // a hint
   { Os::touch(address) };                         // faults a page in for writing
   { Os::mark(range) } -> std::same_as<bool>;      // discards, and traps within a mapping
   { Os::unmark(range) } -> std::same_as<bool>;
-  { Os::traps(range) } -> std::same_as<bool>;               // false when unsure
-  { Os::resize(range, bytes) } -> std::same_as<uintptr_t>;  // may move it; 0 on failure
-  { Os::move(range, address) } -> std::same_as<bool>;       // over a mapping of ours
-  { Os::detach(range) } -> std::same_as<uintptr_t>;  // moves the pages, leaves an empty mapping
+  { Os::traps(range) } -> std::same_as<bool>;     // by a marker; false when unsure
+  { Os::readable(range) } -> std::same_as<bool>;  // all of it
+  { Os::pieces(range) } -> std::same_as<Pieces>;
+};
+
+// Each requires a range in one mapping, and all but move() fail on any other.
+template <class Os>
+concept MovesPages = requires(Range range, size_t bytes, uintptr_t address) {
+  { Os::enlarge(range, bytes) } -> std::same_as<uintptr_t>;  // may move it; 0 on failure
+  { Os::move(range, address) } -> std::same_as<bool>;        // over a mapping of ours
+  // Moves the pages, and leaves an empty mapping. Requires pages that are not locked: Linux would
+  // unlock their whole mapping, and go on counting them against the limit.
+  { Os::detach(range) } -> std::same_as<uintptr_t>;
 };
 
 template <class Os>
@@ -50,7 +69,9 @@ concept RunsThreads = requires(Atomic<uint32_t>& word, uint32_t value) {
 };
 
 template <class Os>
-concept OsLayer = MapsPages<Os> && RunsThreads<Os> && requires(Range range, Misuse misuse) {
+concept OsLayer = MapsPages<Os> && MovesPages<Os> && RunsThreads<Os> &&
+    requires(Range range, Misuse misuse) {
+  typename Os::Clock;         // with the members of CoarseClock
   typename Os::Random;        // with the members of RandomStream
   { Os::prepare(size_t{}) };  // once; given the plan's page size, and ends the process if unfit
   { Os::entropy() } -> std::same_as<Seed>;

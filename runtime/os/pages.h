@@ -1,7 +1,12 @@
 // Making pages trap, and opening them again, by whichever means the kernel allows.
 //
-// A marker (MADV_GUARD_INSTALL) is free. Protection splits a mapping, and a process has few of
-// those, so it is paid for from a budget; as that runs out, guards are thinned.
+// Protection comes first, since all that reads a process or locks it can see and skip it. But it
+// splits a mapping, and a process has few of those, so it is paid for from a budget:
+//
+//   up to 5/8    protection everywhere
+//   up to 11/16  protection around large blocks; markers (MADV_GUARD_INSTALL) for slabs
+//   up to 3/4    markers, which are free; protection where the kernel has none
+//   beyond       no new holes between mappings; guards that cannot be markers are thinned
 #pragma once
 
 #include "os/os.h"
@@ -18,42 +23,32 @@ struct Seal {
   explicit operator bool() const { return means != kOpen; }
 };
 
-// kUnwiped pages trap, but have kept their contents, so they must not be opened again.
-enum class Extended : uint8_t { kNo, kYes, kUnwiped };
-
 template <class Plan, class Os>
 class Pages {
  public:
   // Markers cost a page table for each 512 pages; for more than that, protection is cheaper.
   static constexpr size_t kMostMarked = 512 * Plan::page_size;
 
-  // Makes a guard of the range, and discards its pages.
+  // Makes a guard of pages that are zero.
   TEMPER_SLOW Seal guard(Range range, uint8_t mappings) {
-    if (range.bytes > kMostMarked) {
-      if (const Seal seal = protect(range, mappings)) return seal;
-    }
+    const bool affordable = range.bytes > kMostMarked ? can_afford(mappings) : has_plenty();
+    if (affordable && shut(range)) return paid(mappings);
     if (mark(range)) return {Seal::kMarker, 0};
-    if (has_turn(mappings) && Os::replace(range, Access::kNone)) return paid(mappings);
+    if (has_turn(mappings) && shut(range)) return paid(mappings);
     count_lost_guard();
     return {};
   }
 
-  // The same for the room after a block that may grow. What is opened later rejoins the block's
-  // mapping, which mremap needs in one piece. Requires untouched pages.
-  Seal guard_in_place(Range range, uint8_t mappings) {
-    if (range.bytes <= kMostMarked && mark(range)) return {Seal::kMarker, 0};
-    if (has_turn(mappings) && Os::protect(range, Access::kNone)) return paid(mappings);
-    return guard(range, mappings);
-  }
+  // Guards for the allocator's own state are never thinned, and never markers, which would hide it
+  // from a debugger.
+  bool guard_always(Range front, Range rear) { return shut(front) && shut(rear) && paid(3); }
 
-  // Guards for the allocator's own state are never thinned.
-  bool guard_always(Range front, Range rear) {
-    if (mark(front) && mark(rear)) return true;
-    return Os::replace(front, Access::kNone) && Os::replace(rear, Access::kNone) && paid(3);
-  }
-
-  // Both discard the pages and make them trap, or do nothing. Guards have first call on the budget.
+  // Both discard the pages and make them trap, or return no seal. Guards have first call on the
+  // budget.
   Seal seal(Range range, uint8_t mappings) {
+    if (mappings == 0 || has_plenty()) {
+      if (const Seal seal = protect(range, mappings)) return seal;
+    }
     return mark(range) ? Seal{Seal::kMarker, 0} : protect(range, mappings);
   }
 
@@ -75,18 +70,6 @@ class Pages {
     return real;
   }
 
-  // Seals a range that adjoins `seal`, by the same means and so at no cost.
-  Extended extend(Range range, Seal seal) {
-    if (seal.means != Seal::kProtection) {
-      const bool done = seal ? Os::mark(range) : discard(range, Access::kData);
-      return done ? Extended::kYes : Extended::kNo;
-    }
-    if (!Os::protect(range, Access::kNone)) return Extended::kNo;
-    if (discard(range, Access::kNone)) return Extended::kYes;
-    // Failure must leave the contents whole, so they go last.
-    return Os::protect(range, Access::kData) ? Extended::kNo : Extended::kUnwiped;
-  }
-
   // Opens all or part of a sealed range. Its pages are zero.
   static bool open(Range range, Seal seal, Access access) {
     if (seal.means == Seal::kMarker) return Os::unmark(range) || Os::replace(range, access);
@@ -95,6 +78,11 @@ class Pages {
 
   static bool discard(Range range, Access access) {
     return Os::discard(range) || Os::replace(range, access);
+  }
+
+  [[nodiscard]] bool has_plenty() const { return spent() < Plan::mapping_budget / 8 * 5; }
+  [[nodiscard]] bool has_plenty_for_large_blocks() const {
+    return spent() < Plan::mapping_budget / 16 * 11;
   }
 
   [[nodiscard]] bool can_afford(size_t mappings) const {
@@ -109,6 +97,12 @@ class Pages {
     if (mappings != 0) spent_.subtract(mappings);
   }
 
+  // For a range that has just been protected.
+  Seal paid(uint8_t mappings) {
+    charge(mappings);
+    return {Seal::kProtection, static_cast<uint8_t>(mappings & 3)};
+  }
+
   // For a seal whose range has been opened or unmapped.
   void forget(Seal& seal) {
     refund(seal.mappings);
@@ -117,6 +111,7 @@ class Pages {
 
   void count_lost_guard() { thinned_.add(1); }
 
+  [[nodiscard]] bool has_marked() const { return markers_.template load<kRelaxed>() == kReal; }
   [[nodiscard]] size_t spent() const { return spent_.template load<kRelaxed>(); }
   [[nodiscard]] size_t thinned() const { return thinned_.template load<kRelaxed>(); }
 
@@ -134,9 +129,9 @@ class Pages {
     return (turns_.add(1) & (period - 1)) == 0;
   }
 
-  Seal paid(uint8_t mappings) {
-    charge(mappings);
-    return {Seal::kProtection, static_cast<uint8_t>(mappings & 3)};
+  // Where new mappings are locked, replacing one needs room for both under the limit.
+  static bool shut(Range range) {
+    return Os::replace(range, Access::kNone) || Os::protect(range, Access::kNone);
   }
 
   Atomic<size_t> spent_;

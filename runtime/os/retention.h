@@ -2,6 +2,7 @@
 //
 // Faulting a page in costs far more than wiping it, so some is kept. The allowance follows the live
 // heap, grows when memory that was returned is needed again, and does little to raise the peak.
+// What lies idle through a whole period goes back, down to a floor that the program may raise.
 // These figures steer a policy: under races they may be a little off, and nothing else depends on
 // them.
 #pragma once
@@ -33,7 +34,10 @@ class Retention {
   }
 
   void reuse(size_t bytes) {
-    if constexpr (kOn) retained_.subtract(bytes);
+    if constexpr (kOn) {
+      const size_t left = retained_.subtract(bytes);
+      if (left < unused_.get()) unused_.set(left);
+    }
   }
 
   void gained_idle(size_t bytes) {
@@ -57,7 +61,28 @@ class Retention {
     peak_.set(0);
   }
 
-  [[nodiscard]] bool over() const { return retained() > Plan::retain_min && over(retained(), 0); }
+  // The config's most stays the limit, so no call of the program's can switch sealing off.
+  void keep_at_least(size_t bytes) {
+    asked_.set(excess(min(bytes, Plan::retain_max), Plan::retain_min));
+  }
+
+  // Returns how much may stay, in view of the time; the caller returns the rest. Memory that falls
+  // idle is found unused at the end of the next period at the latest.
+  size_t age(uint64_t now) {
+    const bool slept = now >= looked_.get() + kPeriod;
+    if (now > looked_.get()) looked_.set(now);
+    if (Plan::retain_seconds == 0 || now < period_start_.get() + kPeriod) return SIZE_MAX;
+    period_start_.set(now);
+    const size_t stale = slept ? retained() : unused_.get();
+    const size_t staying = max(floor(), excess(retained(), stale));
+    learned_.set(excess(learned_.get(), stale));
+    unused_.set(retained());
+    return staying;
+  }
+
+  [[nodiscard]] size_t retained() const { return retained_.template load<kRelaxed>(); }
+  [[nodiscard]] bool above_floor() const { return retained() > floor(); }
+  [[nodiscard]] bool over() const { return above_floor() && over(retained(), 0); }
 
   // Whether memory that is in use would pass the allowance even if nothing else were retained.
   [[nodiscard]] bool over_if_idle(size_t bytes) const { return over(bytes, bytes); }
@@ -65,19 +90,25 @@ class Retention {
  private:
   friend struct temper::Inspector;
 
-  [[nodiscard]] size_t retained() const { return retained_.template load<kRelaxed>(); }
+  static constexpr uint64_t kPeriod = Plan::retain_seconds * 1000 / 2;
+
+  [[nodiscard]] size_t floor() const { return Plan::retain_min + asked_.get(); }
 
   [[nodiscard]] bool over(size_t idle, size_t leaving) const {
     const size_t active = excess(resident_.template load<kRelaxed>(), retained() + leaving);
     const size_t peak = peak_.get();
     const size_t wanted = min(active + learned_.get(), excess(peak + peak / 8, active));
-    return idle > min(Plan::retain_min + wanted, Plan::retain_max);
+    return idle > min(floor() + wanted, Plan::retain_max);
   }
 
   Atomic<size_t> resident_;  // in use or retained
   Atomic<size_t> retained_;
   Gauge<size_t> peak_;  // of what is in use
   Gauge<size_t> learned_;
+  Gauge<size_t> asked_;   // for, beyond the config's least
+  Gauge<size_t> unused_;  // the least that was retained at any time in this period
+  Gauge<uint64_t> period_start_;
+  Gauge<uint64_t> looked_;  // at the clock, last
 };
 
 }  // namespace temper

@@ -47,6 +47,12 @@ class Segment {
     return (address >> Plan::segment_shift) & (Plan::table_entries - 1);
   }
 
+  // What is mapped for a slab, from the segment's base: its stride and, for the last, all the rest.
+  // So a full segment leaves no hole before the next.
+  static constexpr Range extent(const ClassPlan& c, size_t index) {
+    return between(index * c.stride, index + 1 == c.slabs ? kBytes : (index + 1) * c.stride);
+  }
+
   void publish(uintptr_t base, size_t arena, const ClassPlan& c, void* metadata) {
     metadata_ = static_cast<char*>(metadata);
     word_.template store<kRelease>(base | arena << kClassBits | (c.index + 1));
@@ -130,10 +136,6 @@ struct Slab {
   const Segment<Plan>* segment;
   size_t index;
 
-  static Slab with_id(const Segment<Plan>* table, SlabId id) {
-    return {table + (id >> Plan::node_bits), (id & ((1U << Plan::node_bits) - 1)) / kNodes};
-  }
-
   // The gap's node, where it has one, is id() + 1.
   [[nodiscard]] SlabId id() const {
     const size_t entry = Segment<Plan>::table_index(segment->base());
@@ -148,7 +150,8 @@ struct Slab {
   }
 
   [[nodiscard]] Range stride(const ClassPlan& c) const {
-    return {segment->base() + index * c.stride, c.stride};
+    const Range extent = Segment<Plan>::extent(c, index);
+    return {segment->base() + extent.start, extent.bytes};
   }
 
   [[nodiscard]] Range memory(const ClassPlan& c) const { return {stride(c).start, c.slab_bytes}; }
@@ -157,7 +160,7 @@ struct Slab {
   }
 
   [[nodiscard]] Slot slot(const ClassPlan& c, size_t number) const {
-    return {stride(c).start + number * c.size, segment->cell(c, index, number)};
+    return {segment->base() + index * c.stride + number * c.size, segment->cell(c, index, number)};
   }
 
   // A segment's last gap is always a guard, since another segment may follow it.

@@ -1,12 +1,13 @@
-// The table from address to segment, and the choice of where a new segment goes.
+// The segments that exist, and the choice of where a new one goes.
 //
-// The table is direct-mapped, so a look-up is one load and one comparison; a new segment avoids
-// addresses whose entry is in use. Segments lie far below where the kernel puts mappings of its own
-// choosing, so those rarely land in a stride that is not mapped yet.
+// A new segment avoids addresses whose entry in the directory is in use. Segments lie far below
+// where the kernel puts mappings of its own choosing, so those rarely land in a stride that is not
+// mapped yet. Each is a mapping at least; once those are short, a class's segments follow each
+// other from a random start, and the kernel makes one mapping of them all.
 #pragma once
 
 #include "os/resources.h"
-#include "slab/segment.h"
+#include "slab/directory.h"
 
 namespace temper {
 
@@ -14,38 +15,37 @@ template <class Plan, class Os>
 class SegmentTable {
  public:
   using Entry = Segment<Plan>;
-  static constexpr size_t kTableBytes = Plan::table_entries * sizeof(Entry);
 
-  void attach(Entry* entries, Access access) {
-    entries_ = entries;
+  void attach(Directory<Plan>& directory, Access access) {
+    directory_ = &directory;
     access_ = access;
   }
 
-  [[nodiscard]] const Entry* entries() const { return entries_; }
-  [[nodiscard]] const Entry& entry(uintptr_t address) const {
-    return entries_[Entry::table_index(address)];
-  }
+  [[nodiscard]] const Directory<Plan>& directory() const { return *directory_; }
+  [[nodiscard]] const Entry& entry(uintptr_t address) const { return directory_->entry(address); }
 
   // How slabs are mapped.
   [[nodiscard]] Access access() const { return access_; }
 
   // Claims a segment and maps its stride number `first`. Null when memory or the table is out.
-  TEMPER_RARE const Entry* claim(const ClassPlan& c, size_t arena, size_t first,
+  // `last` is the class's newest so far, or null.
+  TEMPER_RARE const Entry* claim(const ClassPlan& c, size_t arena, size_t first, const Entry* last,
                                  Resources<Plan, Os>& resources) {
     return cursor_.with_lock([&](Cursor& cursor) -> const Entry* {
       if (cursor.claimed == Plan::table_entries - 1) return nullptr;
-      const Range stride = {first * c.stride, c.stride};
-      const uintptr_t base = place(cursor, stride, resources);
+      const Range stride = Entry::extent(c, first);
+      const uintptr_t base = place(cursor, stride, last, resources);
       if (base == 0) return nullptr;
-      void* metadata = resources.allocate_metadata(c.metadata_bytes);
+      const auto allocate = [&](size_t bytes) { return resources.allocate_metadata(bytes); };
+      Entry* const claimed = directory_->reserve(base, allocate);
+      void* metadata = claimed != nullptr ? allocate(c.metadata_bytes) : nullptr;
       if (metadata == nullptr) {
         Os::unmap({base + stride.start, stride.bytes});
         return nullptr;
       }
       cursor.claimed++;
-      Entry& claimed = entries_[Entry::table_index(base)];
-      claimed.publish(base, arena, c, metadata);
-      return &claimed;
+      claimed->publish(base, arena, c, metadata);
+      return claimed;
     });
   }
 
@@ -61,8 +61,15 @@ class SegmentTable {
     size_t claimed;
   };
 
-  uintptr_t place(Cursor& cursor, Range stride, Resources<Plan, Os>& resources) {
+  uintptr_t place(Cursor& cursor, Range stride, const Entry* last, Resources<Plan, Os>& resources) {
     if (cursor.limit == 0) cursor.limit = Os::address_limit();
+    if (last != nullptr && !resources.pages.has_plenty()) {
+      const uintptr_t base = last->base() + kBytes;
+      if (is_free(base) && Os::map_at({base + stride.start, stride.bytes}, access_) == Placed::kYes) {
+        return base;
+      }
+      cursor.window = 0;  // away from the others, so that it has room to grow
+    }
     for (size_t attempt = 1; attempt <= Plan::placement_attempts; attempt++) {
       const uintptr_t base = propose(cursor, resources);
       const Placed placed = Os::map_at({base + stride.start, stride.bytes}, access_);
@@ -86,9 +93,13 @@ class SegmentTable {
     return next_free(wanted);
   }
 
+  [[nodiscard]] bool is_free(uintptr_t base) const {
+    return Entry::table_index(base) != 0 && !entry(base).claimed();
+  }
+
   // Requires a free entry other than 0.
   [[nodiscard]] uintptr_t next_free(uintptr_t base) const {
-    while (Entry::table_index(base) == 0 || entry(base).claimed()) base += kBytes;
+    while (!is_free(base)) base += kBytes;
     return base;
   }
 
@@ -105,7 +116,7 @@ class SegmentTable {
     return 0;
   }
 
-  Entry* entries_ = nullptr;
+  Directory<Plan>* directory_ = nullptr;
   Access access_ = Access::kNone;
   Locked<Cursor, Os> cursor_;
 };

@@ -92,6 +92,14 @@ class SizeClass {
     }
   }
 
+  void populate() const {
+    for (const List name : {List::kWarm, List::kPartial, List::kFull}) {
+      for (SlabId id = list(name).front(); id != 0; id = node_with(id).links.next) {
+        Os::populate(slab_with(id).memory(*c_));
+      }
+    }
+  }
+
   // Counts slots in caches as in use; the caller knows how many those are.
   void add_to(Statistics& statistics) const {
     statistics.small_blocks += taken_;
@@ -155,7 +163,7 @@ class SizeClass {
     // Starting at random hides the distance between classes, and spreads them over the TLB.
     const bool at_random = Plan::random_segments && next_.segment == nullptr;
     const size_t first = at_random ? ground_->resources.random_below(c_->slabs) : 0;
-    const auto* segment = ground_->segments.claim(*c_, arena_, first, ground_->resources);
+    const auto* segment = ground_->segments.claim(*c_, arena_, first, next_.segment, ground_->resources);
     if (segment == nullptr) return false;
     memory().note_mapped({segment, first});
     mapped_++;
@@ -189,12 +197,15 @@ class SizeClass {
     move(held.nth(position, links()), List::kEmpty);
   }
 
-  // A segment with no open slab gives back its page tables and its records as well.
+  // A segment with no open slab gives back its page tables and its records as well. Those of slots
+  // of several pages are few, and say which slots must be read through.
   void unmap_idle(const Segment<Plan>& segment) {
     for (Slab<Plan> slab = {&segment, 0}; slab.index < c_->slabs; slab.index++) {
       if (memory().starts_purged_run(slab)) mapped_ -= memory().unmap_run(slab);
     }
-    if (segment.header().mapped == 0) ground_->resources.discard_metadata(segment.records(*c_));
+    if (segment.header().mapped == 0 && c_->size <= Plan::page_size) {
+      ground_->resources.discard_metadata(segment.records(*c_));
+    }
   }
 
   TEMPER_SLOW void move(SlabId id, List to) {
@@ -205,7 +216,7 @@ class SizeClass {
   }
 
   [[nodiscard]] SlabNode& node_with(SlabId id) const {
-    const Segment<Plan>& segment = ground_->segments.entries()[id >> Plan::node_bits];
+    const Segment<Plan>& segment = ground_->segments.directory().at(id >> Plan::node_bits);
     return segment.node(id & ((1U << Plan::node_bits) - 1));
   }
 
@@ -214,7 +225,8 @@ class SizeClass {
   }
 
   [[nodiscard]] Slab<Plan> slab_with(SlabId id) const {
-    return Slab<Plan>::with_id(ground_->segments.entries(), id);
+    return {&ground_->segments.directory().at(id >> Plan::node_bits),
+            (id & ((1U << Plan::node_bits) - 1)) / Slab<Plan>::kNodes};
   }
 
   IndexList<SlabId>& list(List name) { return lists_[static_cast<size_t>(name) - 1]; }

@@ -22,6 +22,12 @@ struct Sizes {
     return size <= kMostSmall ? small_class_of(size) : kNoClass;
   }
 
+  // glibc gives such a block a mapping of its own, so a program may protect its pages or map over
+  // them, and then free it as it is. A slot could not be put right after that.
+  static constexpr bool needs_own_pages(size_t size, size_t alignment) {
+    return alignment >= 4096 && size >= excess(size_t{128} << 10, alignment + 64);
+  }
+
   // Slabs start on a page, so slots are aligned where their size is. Requires a power of two.
   static constexpr size_t class_of(size_t size, size_t alignment) {
     if (alignment > Plan::page_size) return kNoClass;

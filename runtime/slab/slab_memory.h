@@ -17,7 +17,10 @@ template <class Plan, class Os>
 class SlabMemory {
  public:
   SlabMemory(const ClassPlan& c, Ground<Plan, Os>& ground)
-      : c_(c), pages_(ground.resources.pages), access_(ground.segments.access()) {}
+      : c_(c),
+        segments_(ground.segments),
+        pages_(ground.resources.pages),
+        access_(ground.segments.access()) {}
 
   // Makes a slab that is unmapped or sealed usable.
   Placed open(Slab<Plan> slab) {
@@ -42,11 +45,12 @@ class SlabMemory {
   }
 
   // Faults in the pages up to `bytes`, whose slots are about to be handed out; or with `all`, the
-  // whole slab in one call. Slots of several pages are left alone: they may never be filled.
+  // whole slab in one call. Slots of several pages may never be filled, so they are left alone
+  // unless they are short and the class is busy.
   void prefault(Slab<Plan> slab, size_t bytes, bool all) {
     SlabNode& node = slab.node();
     const size_t done = node.touched * Plan::page_size;
-    if (bytes <= done || c_.size > Plan::page_size) return;
+    if (bytes <= done || c_.size > (all ? kMostFaultedEarly<Plan> : Plan::page_size)) return;
     const uintptr_t start = slab.memory(c_).start;
     if (all && c_.slab_bytes - done > Plan::page_size &&
         Os::populate({start + done, c_.slab_bytes - done})) {
@@ -76,11 +80,7 @@ class SlabMemory {
     if constexpr (Plan::seal_empty_slabs) {
       node.seal = pages_.seal(slab.memory(c_), between_protected_gaps(slab) ? 0 : 2);
     }
-    if (!node.seal) {
-      pages_.discard(slab.memory(c_), access_);
-    } else if (c_.size > Plan::page_size) {
-      note_untouchable(slab);
-    }
+    if (!node.seal) pages_.discard(slab.memory(c_), access_);
   }
 
   // Unmaps the run of purged slabs that starts at `first`, if the budget allows the hole.
@@ -113,13 +113,29 @@ class SlabMemory {
   }
 
  private:
-  static bool mapped_before(Slab<Plan> slab) {
-    return slab.index > 0 && Slab<Plan>{slab.segment, slab.index - 1}.node().mapped;
+  // The slab on either side, if it is mapped. It may lie in an adjoining segment under this lock.
+  [[nodiscard]] Slab<Plan> before(Slab<Plan> slab) const {
+    if (slab.index > 0) return if_mapped({slab.segment, slab.index - 1});
+    return if_mapped({sibling(slab, slab.stride(c_).start - 1), c_.slabs - 1});
   }
 
-  [[nodiscard]] bool mapped_after(Slab<Plan> slab) const {
-    return slab.index + 1 < c_.slabs && Slab<Plan>{slab.segment, slab.index + 1}.node().mapped;
+  [[nodiscard]] Slab<Plan> after(Slab<Plan> slab) const {
+    if (slab.index + 1 < c_.slabs) return if_mapped({slab.segment, slab.index + 1});
+    return if_mapped({sibling(slab, slab.stride(c_).end()), 0});
   }
+
+  static Slab<Plan> if_mapped(Slab<Plan> slab) {
+    return slab.segment != nullptr && slab.node().mapped ? slab : Slab<Plan>{};
+  }
+
+  [[nodiscard]] const Segment<Plan>* sibling(Slab<Plan> slab, uintptr_t address) const {
+    const Segment<Plan>& other = segments_.entry(address);
+    const bool same = other.route(address) == c_.index + 1 && other.is_in(slab.segment->arena());
+    return same ? &other : nullptr;
+  }
+
+  [[nodiscard]] bool mapped_before(Slab<Plan> slab) const { return before(slab).segment != nullptr; }
+  [[nodiscard]] bool mapped_after(Slab<Plan> slab) const { return after(slab).segment != nullptr; }
 
   [[nodiscard]] size_t mapped_neighbours(Slab<Plan> slab) const {
     return size_t{mapped_before(slab)} + size_t{mapped_after(slab)};
@@ -131,20 +147,11 @@ class SlabMemory {
       return s.has_guard(c_) && s.gap_node().seal.means == Seal::kProtection;
     };
     return is_protected(slab) &&
-           (!mapped_before(slab) || is_protected({slab.segment, slab.index - 1}));
-  }
-
-  // No write can reach a sealed slab, so its slots will not have to be read through when reused.
-  void note_untouchable(Slab<Plan> slab) const {
-    for (size_t number = 0; number < c_.slots; number++) {
-      const Slot slot = slab.slot(c_, number);
-      const SlotState state = slot.state();
-      if (state.history() != SlotState::kFreed) continue;
-      slot.set(SlotState::dead(SlotState::kFreedAndPurged, state.last_tag()));
-    }
+           (!mapped_before(slab) || is_protected(before(slab)));
   }
 
   const ClassPlan& c_;
+  const SegmentTable<Plan, Os>& segments_;
   Pages<Plan, Os>& pages_;
   Access access_;
 };

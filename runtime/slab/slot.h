@@ -13,7 +13,7 @@ namespace temper {
 class SlotState {
  public:
   static constexpr unsigned kSizeBits = 14;
-  enum History : uint16_t { kUnused = 0, kFreed = 4, kFreedAndPurged = 8 };
+  enum History : uint16_t { kUnused = 0, kFreed = 4 };
 
   explicit constexpr SlotState(uint16_t bits) : bits_(bits) {}
 
@@ -29,12 +29,16 @@ class SlotState {
   [[nodiscard]] constexpr bool is_live() const { return (bits_ & 3) != 0; }
   [[nodiscard]] constexpr Kind kind() const { return static_cast<Kind>(bits_ & 3); }
   [[nodiscard]] constexpr size_t low_size() const { return bits_ >> 2; }
-  [[nodiscard]] constexpr History history() const { return static_cast<History>(bits_ & 12); }
+  [[nodiscard]] constexpr History history() const { return static_cast<History>(bits_ & 4); }
   [[nodiscard]] constexpr size_t last_tag() const { return bits_ >> 4; }
 
  private:
   size_t bits_;
 };
+
+// The pages of a slot up to this long are faulted in before the program uses them.
+template <class Plan>
+inline constexpr size_t kMostFaultedEarly = (Plan::check_on_allocate ? 4 : 1) * Plan::page_size;
 
 using Cell = Atomic<uint16_t>;
 

@@ -36,10 +36,7 @@ class SlotChecks {
     if (c.size <= Plan::page_size || slot.state().history() == SlotState::kFreed) {
       return Wiper::is_zero({slot.address, c.size});
     }
-    // No pointer has had access to these pages, and reading them would fault each one in.
-    // Only an overflow from the slot before can have got here, and that starts at the start.
-    Os::touch(slot.address);
-    return FixedBytes<Narrow, 64>::is_zero({slot.address, 64});
+    return is_clean_at_first_use({slot.address, c.size});
   }
 
   // Requires a clean, free slot that the caller alone holds.
@@ -135,6 +132,21 @@ class SlotChecks {
   }
 
  private:
+  // No block has had these pages, and reading them would fault each one in. So the inner ones of a
+  // long slot are made zero unread; an overflow from the slot before starts at the start, and shows.
+  TEMPER_SLOW static bool is_clean_at_first_use(Range slot) {
+    constexpr size_t kPage = Plan::page_size;
+    Os::touch(slot.start);
+    const uintptr_t inner = round_up(slot.start + 64, kPage), tail = round_down(slot.end(), kPage);
+    if (slot.bytes <= kMostFaultedEarly<Plan>) {
+      for (uintptr_t at = inner; at < slot.end(); at += kPage) Os::touch(at);
+    } else if (Os::discard(between(inner, tail))) {
+      if (tail != slot.end()) Os::touch(tail);
+      return Os::is_zero(between(slot.start, inner)) && Os::is_zero(between(tail, slot.end()));
+    }
+    return Os::is_zero(slot);
+  }
+
   // Loads wait for an atomic operation to finish, but prefetches do not; and they cannot fault.
   TEMPER_INLINE static void fetch_early(const ClassPlan& c, uintptr_t address, SlotState state) {
     if constexpr (Plan::canaries) {

@@ -7,7 +7,7 @@ import pytest
 C_FUNCTIONS = {
     *("malloc", "calloc", "realloc", "reallocarray", "free", "free_sized", "free_aligned_sized"),
     *("posix_memalign", "aligned_alloc", "memalign", "valloc", "pvalloc"),
-    *("malloc_usable_size", "malloc_object_size", "malloc_trim", "mallopt"),
+    *("malloc_usable_size", "malloc_object_size", "malloc_trim", "mallopt", "mlockall"),
     *("mallinfo", "mallinfo2", "malloc_info", "malloc_stats"),
     *("temper_version", "temper_config", "temper_stats"),
 }

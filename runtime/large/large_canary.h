@@ -1,0 +1,59 @@
+// The canary of a large block lies in its last page, and a program that protects, discards or maps
+// over its block takes that page whole. So it is read only if it can be, and a second copy ends the
+// page: an overflow that stops short of the guard spares that one, and a new page does not.
+#pragma once
+
+#include "large/large_sizes.h"
+#include "large/mover.h"
+#include "large/registry.h"
+
+namespace temper {
+
+template <class Plan, class Os>
+class LargeCanary {
+ public:
+  enum Finding : uint8_t {
+    kNone,    // the block has no canary
+    kIntact,
+    kBroken,
+    kTaken,   // the program has made the page its own
+  };
+
+  LargeCanary(const Canary<Plan>& canary, size_t page) : canary_(canary), page_(page) {}
+
+  void write(const LargeBlock& block) const {
+    canary_.write(block.key + block.size, bytes(block));
+    if (has_copy(block)) canary_.write(block.body().end() - 8);
+  }
+
+  // Of a block whose pages are at `key` by now.
+  static void erase(const LargeBlock& block, uintptr_t key) {
+    Canary<Plan>::erase(key + block.size, bytes(block));
+    if (has_copy(block)) Canary<Plan>::erase(key + block.bytes - 8);
+  }
+
+  Finding inspect(LargeBlock& block, Mover<Plan, Os> mover) const {
+    if (block.bare) return kTaken;
+    if (bytes(block) == 0) return kNone;
+    const Range last = between(round_down(block.key + block.size, page_), block.body().end());
+    if (!Os::readable(last)) return kTaken;
+    if (canary_.intact(block.key + block.size, bytes(block))) return kIntact;
+    if (has_copy(block) && canary_.intact(block.body().end() - 8)) return kBroken;
+    if (has_copy(block) && Os::is_zero(last)) return kTaken;
+    return mover.examine(block) == Pieces::kSeveral ? kTaken : kBroken;
+  }
+
+ private:
+  static size_t bytes(const LargeBlock& block) {
+    return block.bare ? 0 : LargeSizes<Plan>::canary_bytes(block.size, block.bytes);
+  }
+
+  static bool has_copy(const LargeBlock& block) {
+    return bytes(block) != 0 && block.bytes - block.size >= 16;
+  }
+
+  const Canary<Plan>& canary_;
+  size_t page_;
+};
+
+}  // namespace temper
