@@ -150,6 +150,42 @@ TEST(WriteAfterFree, ShowsBeforeTheSlotIsReused) {
   }
 }
 
+// Any free slot of a slab that is in use can be written to, whatever became of it before.
+TEST(WriteAfterFree, NeverReachesANewBlockThoughItsSlotWasPurgedOrNeverUsed) {
+  SKIP_UNLESS_SET("hardening.wipe_on_free");
+  SKIP_UNLESS_SET("hardening.check_on_allocate");
+  for (const size_t size : {size_t{1000}, 5 * KiB - 8, 20 * KiB - 8}) {
+    const size_t slot = slot_for(size);
+    if (slot == 0 || 3 * slot > number("heap.slab_size")) continue;
+    for (const bool purged : {false, true}) {
+      const Outcome outcome = run_child([=] {
+        std::vector<char*> old(purged ? 16 * MiB / slot : 0), live;
+        live.reserve(64 * MiB / slot);
+        for (char*& block : old) block = filled(size);
+        free_all(old);
+        malloc_trim(0);
+        char* stale = nullptr;
+        while (live.size() < live.capacity()) {
+          char* block = live.emplace_back(static_cast<char*>(calloc(1, size)));
+          if (block == nullptr || block == stale) _exit(block == nullptr || block[size / 2] == 0 ? 0 : 1);
+          char* next = block + slot;
+          if (stale != nullptr || live.size() < 2 * MiB / slot || malloc_object_size(next) != 0) continue;
+          const bool known = purged ? std::ranges::count(old, next) != 0 : readable(next + slot - 1);
+          if (known && readable(next) && std::ranges::count(live, block - slot) == 0) {
+            (stale = next)[size / 2] = 1;
+          }
+        }
+        _exit(2);
+      });
+      if (!aborts_on_misuse() || (!purged && outcome.succeeded())) {
+        EXPECT_TRUE(outcome.succeeded()) << size << ": wait status " << outcome.status;
+      } else {
+        EXPECT_TRUE(outcome.output.starts_with("temper: write after free")) << size << " " << outcome.status;
+      }
+    }
+  }
+}
+
 TEST(WriteAfterFree, ToALargeBlockFaults) {
   SKIP_IF_ZERO("hardening.large_quarantine_length");
   for (const size_t size : large_requests()) {

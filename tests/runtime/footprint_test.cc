@@ -3,6 +3,7 @@
 #include <pthread.h>
 #include <semaphore.h>
 #include <sys/prctl.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -102,6 +103,34 @@ TEST_F(Footprint, RepeatedPeaksRetainNoMoreThanConfigured) {
     EXPECT_LT(resident_growth(before), most + 6 * MiB);
     malloc_trim(0);
     EXPECT_LT(resident_growth(before), 6 * MiB);
+  });
+}
+
+TEST_F(Footprint, WhatBurstsLeftGoesBackInTimeUnlessTheProgramAskedToKeepIt) {
+  SKIP_IF_ZERO("heap.retain_seconds");
+  if (number("heap.retain_max") < 64 * MiB) GTEST_SKIP() << "heap.retain_max is too small";
+  in_fresh_process([] {
+    const auto retained = [] { return statistics().small_retained + statistics().large_retained; };
+    for (int burst = 0; burst < 3; burst++) {
+      free_all(filled_blocks(8 * MiB / 3000, 3000));
+      free_all(filled_blocks(8, MiB));
+    }
+    const size_t least = number("heap.retain_min");
+    ASSERT_GT(retained(), least + 4 * MiB);
+    const auto stay_quiet = [] {
+      for (size_t tick = 0; tick < 10 * number("heap.retain_seconds") + 5; tick++) {
+        usleep(100000);
+        for (int i = 0; i < 300; i++) free(allocate(100));
+      }
+    };
+    const pid_t keeper = fork();
+    if (keeper == 0) mallopt(M_TRIM_THRESHOLD, -1);
+    stay_quiet();
+    if (keeper == 0) _exit(retained() > least + 4 * MiB ? 0 : 1);
+    EXPECT_LE(retained(), least);
+    int status = -1;
+    waitpid(keeper, &status, 0);
+    EXPECT_EQ(status, 0);
   });
 }
 

@@ -50,6 +50,30 @@ void expect_guarded_large_block(char* block) {
   }
 }
 
+void expect_guards() {
+  if (number("hardening.guard_interval") > 0) expect_guarded_slabs();
+  for (const size_t size : large_requests()) {
+    char* block = filled(size);
+    if (enabled("hardening.large_guards")) expect_guarded_large_block(block);
+    free(opaque(block));
+    EXPECT_FALSE(readable(block)) << "a freed block of " << size;
+  }
+}
+
+// An emulator takes too long. And each block's canary costs a page: gigabytes in all, at 64 KiB.
+bool can_spend_mapping_budget() {
+  const size_t budget = number("heap.mapping_budget");
+  return scaled(budget) == budget && 3 * budget < size_t(sysconf(_SC_PHYS_PAGES));
+}
+
+void spend_mapping_budget() {
+  // Where guards are sparse or off, blocks that are aligned leave holes instead.
+  const size_t size = large_requests().front() / page_size() * page_size() + page_size();
+  while (statistics().guard_mappings < number("heap.mapping_budget") / 16 * 11) {
+    for (int i = 0; i < 64; i++) ASSERT_NE(memalign(16 * number("target.page_size"), size), nullptr);
+  }
+}
+
 void expect_children_to_place_blocks_differently(size_t size) {
   using Addresses = std::array<char*, 64>;
   in_child([=] {

@@ -13,6 +13,13 @@ void expect_guarded_slabs();
 
 void expect_guarded_large_block(char* block);
 
+// Both of those, and that a freed large block traps.
+void expect_guards();
+
+// Keeps blocks until new guards are markers, where the kernel has them.
+bool can_spend_mapping_budget();
+void spend_mapping_budget();
+
 // Siblings and their parent start from one heap, so only a fresh random stream sets them apart.
 void expect_children_to_place_blocks_differently(size_t size);
 

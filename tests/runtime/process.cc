@@ -156,6 +156,26 @@ std::vector<Mapping> mappings() {
   return result;
 }
 
+std::string flags_of(const void* address) {
+  std::ifstream smaps("/proc/self/smaps");
+  bool inside = false;
+  for (std::string line; std::getline(smaps, line);) {
+    void* begin = nullptr;
+    void* end = nullptr;
+    if (sscanf(line.c_str(), "%p-%p ", &begin, &end) == 2) inside = begin <= address && address < end;
+    if (!inside || !line.starts_with("VmFlags:")) continue;
+    const size_t soft_dirty = line.find(" sd");
+    return soft_dirty == std::string::npos ? line : line.erase(soft_dirty, 3);
+  }
+  return "";
+}
+
+size_t page_faults() {
+  rusage usage{};
+  getrusage(RUSAGE_SELF, &usage);
+  return static_cast<size_t>(usage.ru_minflt + usage.ru_majflt);
+}
+
 bool readable(const void* address) {
   const Pipe probe;
   return write(probe.ends[1], address, 1) == 1;

@@ -71,6 +71,11 @@ struct Mapping {
 };
 std::vector<Mapping> mappings();
 
+// The VmFlags line of the mapping around an address, without the flag for soft-dirty pages.
+std::string flags_of(const void* address);
+
+size_t page_faults();
+
 // Asked of the kernel, so neither faults, and guards that split no mapping are seen too.
 bool readable(const void* address);
 bool writable(void* address);

@@ -38,6 +38,22 @@ bool seccomp_available() {
   return run_child([] { _exit(install({verdict(SECCOMP_RET_ALLOW)}) ? 0 : 1); }).succeeded();
 }
 
+bool may_lock(size_t bytes) {
+  return run_child([=] {
+           void* memory = mmap(nullptr, bytes, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+           _exit(mlock2(memory, bytes, MLOCK_ONFAULT) == 0 ? 0 : 1);
+         })
+      .succeeded();
+}
+
+bool has_guard_markers() {
+  return run_child([] {
+           void* page = mmap(nullptr, 1, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+           _exit(madvise(page, 1, 102) == 0 && !readable(page) ? 0 : 1);
+         })
+      .succeeded();
+}
+
 void refuse(int call, int error) {
   ASSERT_TRUE(install({load(offsetof(seccomp_data, nr)), if_equal(call, 1),
                        verdict(SECCOMP_RET_ERRNO | error), verdict(SECCOMP_RET_ALLOW)}));
@@ -49,6 +65,15 @@ void refuse_guard_regions() {
                          load(offsetof(seccomp_data, args[2])), if_equal(advice, 1),
                          verdict(SECCOMP_RET_ERRNO | EINVAL), verdict(SECCOMP_RET_ALLOW)}));
   }
+}
+
+void refuse_mmap_flags_beyond(int flags) {
+  ASSERT_TRUE(install({load(offsetof(seccomp_data, nr)),
+                       if_equal(SYS_mmap, 3),
+                       load(offsetof(seccomp_data, args[3])),
+                       {BPF_JMP | BPF_JSET | BPF_K, 0, 1, ~uint32_t(flags)},
+                       verdict(SECCOMP_RET_ERRNO | EINVAL),
+                       verdict(SECCOMP_RET_ALLOW)}));
 }
 
 void forbid(int call) {

@@ -10,6 +10,8 @@
 namespace suite {
 
 bool seccomp_available();
+bool may_lock(size_t bytes);
+bool has_guard_markers();
 
 #define SKIP_WITHOUT_SECCOMP()       \
   if (!::suite::seccomp_available()) \
@@ -20,6 +22,9 @@ void refuse(int call, int error);
 
 // madvise fails with EINVAL for guard regions, as before Linux 6.13.
 void refuse_guard_regions();
+
+// mmap fails with EINVAL for any other flag, as in OpenSSH.
+void refuse_mmap_flags_beyond(int flags);
 
 // The system call kills the process with SIGSYS.
 void forbid(int call);

@@ -1,5 +1,4 @@
 // Old kernels, system call filters and locked memory.
-#include <fcntl.h>
 #include <malloc.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
@@ -44,27 +43,9 @@ void expect_clean_blocks_and_steady_errno(const std::function<void(char*, size_t
   }
 }
 
-void expect_guards() {
-  if (number("hardening.guard_interval") > 0) expect_guarded_slabs();
-  for (const size_t size : large_requests()) {
-    char* block = filled(size);
-    if (enabled("hardening.large_guards")) expect_guarded_large_block(block);
-    free(opaque(block));
-    EXPECT_FALSE(readable(block)) << "a freed block of " << size;
-  }
-}
-
 void expect_a_sound_heap() {
   expect_clean_blocks_and_steady_errno();
   expect_guards();
-}
-
-bool may_lock(size_t bytes) {
-  return run_child([=] {
-           void* memory = mmap(nullptr, bytes, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-           _exit(mlock2(memory, bytes, MLOCK_ONFAULT) == 0 ? 0 : 1);
-         })
-      .succeeded();
 }
 
 TEST(RefusedMadvise, FromTheStart) {
@@ -116,6 +97,17 @@ TEST(RefusedMremap, GrowthInSmallStepsStillCopiesLinearlyManyBytes) {
   });
 }
 
+TEST(RefusedMmapFlags, ThePlainOnesAreEnough) {
+  SKIP_WITHOUT_SECCOMP();
+  const auto filter = [] { refuse_mmap_flags_beyond(MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED); };
+  in_child([&] {
+    filter();
+    const size_t metadata = statistics().metadata;
+    while (statistics().metadata < metadata + 3 * MiB) filled_blocks(50000, 8);
+    expect_a_sound_heap();
+  });
+}
+
 TEST(RefusedGetrandom, TheHeapStillStarts) {
   SKIP_WITHOUT_SECCOMP();
   in_fresh_process([] { refuse(SYS_getrandom, ENOSYS); }, expect_a_sound_heap);
@@ -164,60 +156,6 @@ TEST(LockedMemory, LockingEverythingAtOnceFaultsInLittle) {
     use_every_size();
     EXPECT_LT(resident_bytes(), 48 * MiB);
     expect_guards();
-  });
-}
-
-// Allocates nothing: a slab made while the budget is spent would stay without its guard.
-size_t count_mappings() {
-  const int maps = open("/proc/self/maps", O_RDONLY);
-  EXPECT_GE(maps, 0);
-  char text[4096];
-  size_t lines = 0;
-  for (ssize_t length = 0; (length = read(maps, text, sizeof text)) > 0;) {
-    lines += std::count(text, text + length, '\n');
-  }
-  close(maps);
-  return lines;
-}
-
-// An emulator takes too long. And each block's canary costs a page: gigabytes in all, at 64 KiB.
-bool can_spend(size_t budget) {
-  return scaled(budget) == budget && 3 * budget < size_t(sysconf(_SC_PHYS_PAGES));
-}
-
-TEST(MappingBudget, PastItGuardsAreThinnedAndTheStatisticsSaySo) {
-  SKIP_WITHOUT_SECCOMP();
-  SKIP_UNLESS_SET("hardening.large_guards");
-  const size_t budget = number("heap.mapping_budget");
-  if (!can_spend(budget)) GTEST_SKIP() << "this machine is too slow or small to spend the budget";
-  in_fresh_process(refuse_guard_regions, [=] {
-    const size_t before = mappings().size();
-    EXPECT_EQ(statistics().guards_thinned, 0U);
-    std::vector<char*> blocks(budget + budget / 4);
-    for (char*& block : blocks) block = allocate(large_requests().front() + 7);
-    EXPECT_GT(statistics().guards_thinned, 0U);
-    EXPECT_LT(count_mappings(), before + budget + budget / 16 + 64);
-
-    free_all(blocks);
-    malloc_trim(0);
-    const size_t thinned = statistics().guards_thinned;
-    expect_guards();
-    EXPECT_LE(statistics().guards_thinned, thinned) << "the budget was not refunded";
-  });
-}
-
-TEST(MappingBudget, HolesBetweenLiveSlabsStayWithinIt) {
-  SKIP_WITHOUT_SECCOMP();
-  const size_t budget = number("heap.mapping_budget");
-  if (!can_spend(budget)) GTEST_SKIP() << "this machine is too slow or small to spend the budget";
-  in_fresh_process(refuse_guard_regions, [=] {
-    const size_t before = mappings().size();
-    std::vector<char*> blocks(budget + budget / 4);
-    for (char*& block : blocks) block = allocate(capacity_of(slot_sizes().back()));
-    EXPECT_LT(mappings().size(), before + budget + budget / 8 + 64);
-    for (size_t i = 0; i < blocks.size(); i += 2) free(blocks[i]);
-    malloc_trim(0);
-    EXPECT_LT(mappings().size(), before + budget + budget / 8 + 64);
   });
 }
 

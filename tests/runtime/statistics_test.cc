@@ -168,7 +168,7 @@ TEST(MallocTrim, SaysWhetherItReleasedMemory) {
   });
 }
 
-TEST(Mallopt, ClaimsNoChangeBecauseSettingsAreFixedAtBuildTime) {
+TEST(Mallopt, ClaimsNoChangeToWhatIsFixedAtBuildTime) {
   for (const int parameter : {M_MMAP_THRESHOLD, M_ARENA_MAX, M_CHECK_ACTION, M_PERTURB, 12345}) {
     EXPECT_EQ(mallopt(parameter, 1), 0) << parameter;
   }

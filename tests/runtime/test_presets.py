@@ -5,7 +5,7 @@ import pytest
 from tests.runtime import googletest
 
 # Each of these makes tens of thousands of mappings.
-SLOW = "MappingBudget.*:AddressSpace.OneClassMayTakeMoreThanAnEvenShare"
+SLOW = "MappingBudget.*:Locking.AllMakesEveryBlockResident*:AddressSpace.OneClassMayTakeMoreThanAnEvenShare"
 
 
 def run_suite(built, variant, tests):

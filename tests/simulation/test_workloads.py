@@ -39,6 +39,7 @@ def slow(*values):
     scope="module",
     params=[
         pytest.param(("default", ROOMY), id="default"),
+        pytest.param(("default", CRAMPED), id="cramped"),
         slow("strict", CRAMPED),
         slow("light", CRAMPED),
         slow("paper", ROOMY),
@@ -91,3 +92,8 @@ def test_random_failures_leave_the_heap_whole(workload, seed):
 def test_the_heap_stays_whole_as_memory_runs_out_and_returns(workload):
     counts = workload(seed=1, operations=4000, pages=320)
     assert 0 < counts["failed_requests"] < 2000
+
+
+@pytest.mark.parametrize("one_in", [0, 16])
+def test_the_heap_stays_whole_in_a_locked_program_that_keeps_its_pages(workload, one_in):
+    assert workload(seed=2, operations=2000, pages=4096, real_time=1, one_in=one_in)["calls"] > 0

@@ -33,8 +33,10 @@ class Workload : public Sequential {
     fault_ = fault;
     spell_ = spell;
     calls_ = 0;
+    machine.milliseconds = 0;
     Program::boot();
     spec::Summary summary = spec::check_state();
+    if (machine.all_locked) step({Operation::kKeep}, summary);
     for (step_ = 0; step_ < operations_; step_++) {
       step(next_operation(), summary);
       if (step_ % 512 == 511) try_misuse(summary, [] {});
@@ -56,6 +58,7 @@ class Workload : public Sequential {
   }
 
   void step(const Operation& operation, spec::Summary& summary) {
+    if (draw(8) == 0) machine.milliseconds += draw(4000);
     perform(operation, summary);
     refusals += machine.refusals;
     failed_requests += machine.out_of_memory;
@@ -86,10 +89,15 @@ class Workload : public Sequential {
       return {Operation::kAllocate, thread, 0, request};
     }
     const uintptr_t block = any_block();
+    const auto tampering = [&](size_t last) {
+      const bool tampers = program().find(block)->size > subject::promises.most_small && draw(2) == 0;
+      return static_cast<Tampering>(tampers ? 1 + draw(last) : 0);
+    };
     if (draw(2) == 0 && program().find(block)->kind == Kind::kMalloc) {
-      return {Operation::kReallocate, thread, block, {any_size()}};
+      return {Operation::kReallocate, thread, block, {any_size()}, tampering(kLastBeforeRealloc)};
     }
-    return {draw(2) == 0 ? Operation::kFree : Operation::kFreeSized, thread, block};
+    const Operation::Verb verb = draw(2) == 0 ? Operation::kFree : Operation::kFreeSized;
+    return {verb, thread, block, {}, tampering(kLastBeforeFree)};
   }
 
   size_t seed_;
@@ -111,6 +119,7 @@ int main(int /*count*/, char** words) {
   machine.pages = options.number("pages");
   machine.markers = static_cast<Markers>(options.number("markers"));
   machine.single_threaded = options.number("single_threaded") != 0;
+  machine.all_locked = options.number("real_time") != 0;
   machine.draw_cost = 1;
   Workload workload(options);
   machine.environment = &workload;
