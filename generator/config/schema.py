@@ -191,6 +191,32 @@ class Hardening:
     large_quarantine_bytes: int = _key(
         Size(0, 8 * TIB), "128MiB", "The most address space the large quarantine holds."
     )
+    checked_writes: bool = _key(
+        Switch(),
+        True,
+        "memcpy, strcpy, read and the like may write only within a live block's requested size.",
+    )
+    checked_reads: bool = _key(Switch(), True, "The same calls may read only within it.")
+    exit_check: str = _key(
+        Choice(("off", "bounded", "whole")),
+        "bounded",
+        "How much of the heap is checked at exit for broken canaries and writes after free.",
+    )
+    sample_interval: int = _key(
+        Count(0, 1 << 24),
+        8192,
+        "About one small block in this many gets guarded pages of its own, and its stacks are "
+        "kept. 1 takes every block, and 0 none.",
+    )
+    sample_blocks: int = _key(
+        Count(1, 1 << 24), 32, "The most such blocks at a time, live or freed and held back."
+    )
+    detailed_reports: bool = _key(
+        Switch(), True, "A report goes on to give the block's bounds, and the stack."
+    )
+    explain_faults: bool = _key(
+        Switch(), True, "A fault on a guard or on freed memory is reported before it kills."
+    )
     freeze_tables: bool = _key(Switch(), True, "Tables and secrets are read-only after start.")
     on_misuse: str = _key(
         Choice(("abort", "ignore")),

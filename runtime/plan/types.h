@@ -9,6 +9,7 @@
 namespace temper {
 
 enum class SizedFree : uint8_t { kOff, kClass, kExact };
+enum class ExitCheck : uint8_t { kOff, kBounded, kWhole };
 
 // A segment is `slabs` strides, each a slab and then a gap that may be a guard.
 // Its metadata is a header, the list nodes, and then a record per stride: the states and a bitmap.

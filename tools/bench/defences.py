@@ -24,6 +24,11 @@ SWITCHES: Mapping[str, Mapping[str, object]] = {
     "kind mismatch": {"kind_mismatch": False},
     "large guards": {"large_guards": False},
     "large quarantine": {"large_quarantine_length": 0, "large_quarantine_random": 0},
+    "checked writes": {"checked_writes": False},
+    "checked reads": {"checked_reads": False},
+    "check at exit": {"exit_check": "off"},
+    "sampled guards": {"sample_interval": 0},
+    "explained faults": {"explain_faults": False},
     "frozen tables": {"freeze_tables": False},
     "memory tagging": {"memory_tagging": False},
 }

@@ -92,7 +92,7 @@ def test_each_mapping_and_touched_page_is_counted(launcher):
 
 def test_every_defence_has_a_price():
     sizing = {"slot_quarantine_bytes", "random_slots_bytes", "segment_spread", "on_misuse"}
-    sizing |= {"large_guard_divisor", "large_quarantine_bytes"}
+    sizing |= {"large_guard_divisor", "large_quarantine_bytes", "sample_blocks", "detailed_reports"}
     switched = {key for keys in defences.SWITCHES.values() for key in keys}
     assert switched | sizing == {field.name for field in dataclasses.fields(Hardening)}
 
