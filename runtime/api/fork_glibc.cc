@@ -14,6 +14,7 @@
 #include <utility>
 
 #include "api/fork.h"
+#include "api/fork_loan.h"
 #include "api/way_out.h"
 #include "os/loaded_object.h"
 
@@ -71,6 +72,21 @@ void after_fork_in_child() {
   registering = {};
 }
 
+// Only a heap that the C library allocates from sees every registration, and so can be the first.
+void register_heap(Register* function) {
+  const LoadedObject self = LoadedObject::self_before_libc();
+  if (TEMPER_REPLACES_MALLOC && self.find("malloc") != nullptr) {
+    function(before_fork, after_fork_in_parent, after_fork_in_child, nullptr);
+    return;
+  }
+  const Handler in_child = [] {
+    end_lending_in_child();
+    registering = {};
+  };
+  expect_to_lend();
+  function(lend_before_fork, end_lending_in_parent, in_child, nullptr);
+}
+
 #if TEMPER_REPLACES_MALLOC
 
 // Null in a static program. It is looked up once, before the C library's name leads back here.
@@ -81,9 +97,7 @@ Register* next_register() {
   void* found = find_between_self_and_libc("__register_atfork");
   if (found == nullptr) found = LoadedObject::libc().find("__register_atfork");
   next = reinterpret_cast<Register*>(found);
-  if (next != nullptr && WayOut::libc_heap() == nullptr) {
-    next(before_fork, after_fork_in_parent, after_fork_in_child, nullptr);
-  }
+  if (next != nullptr && WayOut::libc_heap() == nullptr) register_heap(next);
   return next;
 }
 
@@ -170,9 +184,7 @@ void __malloc_fork_unlock_child() { unlock_after_fork(true); }
 
 #else
 
-void watch_forks() {
-  __register_atfork(before_fork, after_fork_in_parent, after_fork_in_child, nullptr);
-}
+void watch_forks() { register_heap(__register_atfork); }
 
 #endif
 

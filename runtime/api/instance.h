@@ -30,6 +30,14 @@ struct Process : Linux {
 
   // In each thread's first small request, with no lock held.
   static void thread_arrives();
+
+#ifndef TEMPER_MUSL
+  // While a fork holds every lock and lets other threads use the heap; see fork_loan.h.
+  static bool is_lent();
+  static bool borrow();
+  static void end_loan();
+  static void wait(Atomic<uint32_t>& word, uint32_t value);
+#endif
 };
 
 using ProcessHeap = Heap<Plan, Process>;

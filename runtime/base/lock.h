@@ -7,11 +7,15 @@
 
 namespace temper {
 
+// A host may let other threads into the heap, one at a time, while fork() holds every lock.
+template <class Os>
+concept Lends = requires { Os::borrow(); };
+
 template <class Os>
 class TEMPER_LOCKING(capability("mutex")) Mutex {
  public:
-  // While fork() holds every lock, other fork handlers on that thread may still allocate. For them
-  // nothing is taken, and this returns false.
+  // While fork() holds every lock, other fork handlers on that thread may still allocate. For them,
+  // and for a thread that borrows the heap, nothing is taken, and this returns false.
   TEMPER_INLINE bool acquire() { return try_acquire() || acquire_slow(); }
 
   TEMPER_INLINE bool try_acquire() { return word_.template replace<kAcquire>(kFree, kHeld); }
@@ -35,7 +39,12 @@ class TEMPER_LOCKING(capability("mutex")) Mutex {
       if (word_.template load<kRelaxed>() != kFree) continue;
       if (try_acquire()) return true;
     }
-    while (word_.template exchange<kAcquire>(kWaitedFor) != kFree) Os::wait(word_, kWaitedFor);
+    while (word_.template exchange<kAcquire>(kWaitedFor) != kFree) {
+      if constexpr (Lends<Os>) {
+        if (Os::borrow()) return false;
+      }
+      Os::wait(word_, kWaitedFor);
+    }
     return true;
   }
 
@@ -50,7 +59,11 @@ class TEMPER_LOCKING(scoped_lockable) Hold {
   Hold(const Hold&) = delete;
   Hold& operator=(const Hold&) = delete;
   TEMPER_INLINE ~Hold() TEMPER_LOCKING(release_capability()) {
-    if (taken_) mutex_.release();
+    if (taken_) [[likely]] {
+      mutex_.release();
+    } else if constexpr (Lends<Os>) {
+      Os::end_loan();
+    }
   }
 
  private:

@@ -119,7 +119,7 @@ class SmallHeap {
   TEMPER_RARE void join(OneThread& thread) {
     call_the_roll(kCalledByNewcomer, &thread);
     thread.arena = static_cast<uint16_t>(registry_.with_lock([&](Registry& registry) {
-      const size_t arena = registry.join();
+      const size_t arena = registry.join(arenas_to_choose_from());
       if (arena == arenas.open_count()) arenas.open_next(ground);
       return arena;
     }));
@@ -127,6 +127,14 @@ class SmallHeap {
     if constexpr (requires { Os::thread_arrives(); }) Os::thread_arrives();
     if (!Os::single_threaded()) sign_in(thread);
     if (Os::single_threaded() || Os::watch_thread()) thread.phase = Phase::kRunning;
+  }
+
+  // A fork that is under way would not hold the locks of an arena that opened now.
+  size_t arenas_to_choose_from() {
+    if constexpr (Lends<Os>) {
+      if (Os::is_lent()) return arenas.open_count();
+    }
+    return Plan::arenas;
   }
 
   static Belongings<Plan, Os> belongings_of(const OneThread& thread) {

@@ -13,9 +13,9 @@ class ThreadRegistry {
   using OneCache = Cache<Plan, Os>;
 
   // The first of the arenas with the fewest threads, so arenas come into use in order.
-  size_t join() {
+  size_t join(size_t choices) {
     size_t best = 0;
-    for (size_t arena = 1; arena < Plan::arenas; arena++) {
+    for (size_t arena = 1; arena < choices; arena++) {
       if (threads_[arena] < threads_[best]) best = arena;
     }
     threads_[best]++;

@@ -56,12 +56,16 @@ bool Lifeline::is_cut() const {
   return (__atomic_load_n(&words_[kLockWord], __ATOMIC_ACQUIRE) & kOwnerDied) != 0;
 }
 
+void wait_at_most(Atomic<uint32_t>& word, uint32_t value, unsigned milliseconds) {
+  const timespec limit = {0, milliseconds * 1'000'000L};
+  system_call(SYS_futex, as_address(&word), kWaitPrivate, value, as_address(&limit));
+}
+
 bool acquire_within(Mutex<Linux>& mutex, unsigned milliseconds) {
-  const uint32_t never_woken = 0;
-  const timespec nap = {0, 1'000'000};
+  Atomic<uint32_t> never_woken;
   while (!mutex.try_acquire()) {
     if (milliseconds-- == 0) return false;
-    system_call(SYS_futex, as_address(&never_woken), kWaitPrivate, 0, as_address(&nap));
+    wait_at_most(never_woken, 0, 1);
   }
   return true;
 }

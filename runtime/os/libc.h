@@ -24,6 +24,9 @@ class Lifeline {
 // Whether the C library is glibc, and older than 2.`minor`.
 bool is_glibc_before(unsigned minor);
 
+// Linux::wait, for less than a second.
+void wait_at_most(Atomic<uint32_t>& word, uint32_t value, unsigned milliseconds);
+
 // False if the mutex stayed held all that time.
 bool acquire_within(Mutex<Linux>& mutex, unsigned milliseconds);
 

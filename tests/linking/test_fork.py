@@ -55,3 +55,11 @@ def test_a_later_library_may_wrap_popen_and_the_registration_of_handlers(run, co
     preload = [default.shared, compiled("next_user.c", *LIBRARY)]
     assert {"popen", "ok"} <= set(run(program, "popen", preload=preload).split())
     assert "ok" in run(program, "handlers", preload=preload).split()
+
+
+@pytest.mark.parametrize("preloaded", [False, True])
+def test_an_older_handler_may_wait_for_a_user_of_a_plugins_heap(run, compiled, default, preloaded):
+    archive = ("-Wl,--undefined=temper_stats", default.static, "-Wl,--exclude-libs,ALL")
+    plugin = compiled("archive_plugin.c", *LIBRARY, *archive)
+    preload = [default.shared] * preloaded
+    assert run(compiled("private_heap_forks.c"), plugin, preload=preload) == "ok\n"
