@@ -53,4 +53,25 @@ class Gauge {
   Atomic<T> value_;
 };
 
+// A field that one writer at a time uses as a plain one, and that others read with no lock.
+template <class T>
+class Published {
+ public:
+  Published() = default;
+  Published(const Published&) = delete;
+  Published& operator=(const Published&) = delete;
+
+  TEMPER_INLINE Published& operator=(T value) {
+    value_.template store<kRelease>(value);
+    return *this;
+  }
+
+  TEMPER_INLINE operator T() const { return value_.template load<kAcquire>(); }
+  TEMPER_INLINE T operator->() const { return *this; }
+  [[nodiscard]] TEMPER_INLINE T peek() const { return value_.template load<kRelaxed>(); }
+
+ private:
+  Atomic<T> value_;
+};
+
 }  // namespace temper

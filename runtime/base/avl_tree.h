@@ -14,6 +14,8 @@ namespace temper {
 template <class Node>
 class AvlTree {
  public:
+  [[nodiscard]] Node* root() const { return root_; }
+
   // The node with the greatest key that is not above `key`, or null.
   [[nodiscard]] Node* floor(uintptr_t key) const {
     Node* best = nullptr;

@@ -37,6 +37,9 @@ enum class Mistake : uint8_t {
   kWriteAfterFree,
   kWrongSize,
   kMismatch,
+  kWriteOutside,  // by a copy that was refused, as the next two are; kWriteAfterFree may be too
+  kReadOutside,
+  kReadAfterFree,
 };
 
 // The name that a failed look-up has when the call was not a free.
@@ -53,6 +56,16 @@ struct Misuse {
   uintptr_t address = 0;
 
   explicit operator bool() const { return mistake != Mistake::kNone; }
+};
+
+enum class Direction : uint8_t { kRead, kWrite };
+
+// One side of a call that was refused before it moved a byte.
+struct Transfer {
+  const char* function;
+  uintptr_t start;
+  size_t bytes;  // of a string with no end in its block: up to the first byte outside
+  Direction direction;
 };
 
 }  // namespace temper

@@ -73,7 +73,8 @@ struct ClassChecks {
   static_assert(is_exact_below(c.per_slot, c.size, c.stride),
                 "the slot's reciprocal is exact over a stride");
 
-  static_assert(c.slots <= UINT16_MAX && c.slab_bytes / Plan::page_size <= UINT16_MAX,
+  static_assert(c.slots <= UINT16_MAX && (c.size > kMostFaultedEarly<Plan> ||
+                                          c.slab_bytes / Plan::page_size >> kTouchedBits == 0),
                 "a node can count its slab's slots and pages");
   static_assert(kNodes <= size_t{1} << Plan::node_bits, "an id can name every node");
   static_assert(c.cells == 2 ||

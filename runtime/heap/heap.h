@@ -4,6 +4,7 @@
 
 #include "heap/fast_paths.h"
 #include "heap/fork.h"
+#include "heap/lookup.h"
 
 namespace temper {
 
@@ -105,6 +106,15 @@ class Heap {
     size_t usable = 0;
     const Misuse found = Large::measure(pointer, root_, {}, true, usable);
     return found && found.home == Misuse::kForeign && segment == nullptr ? SIZE_MAX : usable;
+  }
+
+  // Neither takes a lock; heap/lookup.h says more.
+  [[nodiscard]] Located locate(const void* pointer) const {
+    return Lookup<Plan, Os>::locate(root_, pointer);
+  }
+
+  [[nodiscard]] TEMPER_INLINE size_t known_room(const void* pointer) const {
+    return Lookup<Plan, Os>::known_room(root_, pointer);
   }
 
   bool trim(OneThread& thread) {

@@ -35,6 +35,9 @@ class Root {
 
   [[nodiscard]] TEMPER_INLINE const Checks& checks() const { return fixed_->checks; }
 
+  // Requires a table, and a plan that has them.
+  [[nodiscard]] TEMPER_INLINE const Outlines<Plan>& outlines() const { return *fixed_->outlines; }
+
   Mutex<Os>& mutex() { return start_.mutex(); }
 
  private:
@@ -44,6 +47,7 @@ class Root {
     Atomic<const Directory<Plan>*> table;
     Checks checks;
     Atomic<State<Plan, Os>*> state;
+    const Outlines<Plan>* outlines;
   };
 
   struct Start {
@@ -81,7 +85,10 @@ class Root {
     resources.adopt(pool, pages);
     state->small.ground.segments.attach(
         *table, fixed.checks.tagging.on() ? Access::kTagged : Access::kData);
-    state->large.with_lock([&](auto& large) { large.bind(resources, fixed.checks.canary); });
+    state->large.with_lock([&](auto& large) {
+      large.bind(resources, fixed.checks.canary);
+      if constexpr (kOutlinesLargeBlocks<Plan>) fixed.outlines = &large.outlines();
+    });
     if constexpr (Retention<Plan>::kOn && Plan::retain_seconds != 0) state->clock.start();
     state->seed(seed);
     fixed.checks.canary.set_keys(resources.split_seed());

@@ -39,6 +39,9 @@ class LargeHeap {
     retirement_.bind(registry_, resources.pages);
   }
 
+  // They may be read with no lock.
+  [[nodiscard]] const auto& outlines() const { return registry_.outlines(); }
+
   void seed(const Seed& seed) { random_.seed(seed); }
 
   // Requires a size and an alignment of at most LargeSizes::kMost.
@@ -103,7 +106,8 @@ class LargeHeap {
     } else if constexpr (kStashes) {
       stash_.note_dropped(block.bytes);
     }
-    left_hole ? retirement_.retire(block, extent, true, random_) : retirement_.retire(block, random_);
+    left_hole ? retirement_.retire(block, extent, true, random_)
+              : retirement_.retire(block, random_);
     return {moved, extent.bytes};
   }
 
@@ -131,7 +135,7 @@ class LargeHeap {
     if (!may_write_ends(found, size, bytes)) return 0;
     const LargeBlock old = block;
     if (bytes > block.bytes && !spans().grow(block, bytes)) return 0;
-    leave(old);
+    leave(block, old.bytes);
     Canaries::erase(old, old.key);
     if (bytes < block.bytes) shrink(block, bytes);
     const size_t kept = Sizes::usable(size, bytes), stale = excess(min(before, bytes), kept);
@@ -227,7 +231,8 @@ class LargeHeap {
     if (Sizes::canary_bytes(size, bytes) != 0 && bytes <= block.bytes &&
         !(intact && bytes == block.bytes)) {
       const uintptr_t last = round_down(block.key + size, page_);
-      return mover().examine(block) == Pieces::kOne && Os::readable(between(last, block.key + bytes));
+      return mover().examine(block) == Pieces::kOne &&
+             Os::readable(between(last, block.key + bytes));
     }
     const uintptr_t last = round_down(block.key + block.size, page_);
     return !intact || Os::protect(between(last, block.body().end()), Access::kData);
@@ -243,7 +248,8 @@ class LargeHeap {
     const Shape shape = shape_for(size, fit == Fit::kRoomy ? Fit::kGrowing : fit);
     const Range hole = mover().extent(block, block.bytes);
     Span span{};
-    if (!mover().enlarge(span, block, shape)) return 0;
+    registry_.hide(block);
+    if (!mover().enlarge(span, block, shape)) return registry_.show(block), 0;
     const Kind kind = block.kind;
     leave(block);
     Canaries::erase(block, span.key);
@@ -256,17 +262,21 @@ class LargeHeap {
     count_in(registry_.add(span, size, kind));
   }
 
-  void count_in(const LargeBlock& block) {
+  void count_in(LargeBlock& block) {
     canaries().write(block);
+    registry_.show(block);
     blocks_++;
     bytes_ += block.bytes;
     retention().gained(block.bytes);
   }
 
-  void leave(const LargeBlock& block) {
+  void leave(LargeBlock& block) { leave(block, block.bytes); }
+
+  void leave(LargeBlock& block, size_t counted) {
+    registry_.hide(block);
     blocks_--;
-    bytes_ -= block.bytes;
-    retention().lost(block.bytes);
+    bytes_ -= counted;
+    retention().lost(counted);
   }
 
   // For a large block, the class is its number of pages.

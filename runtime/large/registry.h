@@ -7,9 +7,12 @@
 // vacancy is on the list for its length; and each run of adjoining spans is charged as one mapping.
 #pragma once
 
+#include <type_traits>
+
 #include "base/avl_tree.h"
 #include "base/index_list.h"
-#include "large/span.h"
+#include "large/large_sizes.h"
+#include "large/outlines.h"
 #include "os/resources.h"
 
 namespace temper {
@@ -32,15 +35,32 @@ struct LargeBlock : Span {
 template <class Plan, class Os>
 class Registry {
  public:
-  void bind(Resources<Plan, Os>& resources) { resources_ = &resources; }
+  void bind(Resources<Plan, Os>& resources) {
+    resources_ = &resources;
+    if constexpr (kOutlines) outlines_.start();
+  }
+
+  [[nodiscard]] const auto& outlines() const { return outlines_; }
+
+  // Lets look-ups see a block as it is now. Requires one that is hidden.
+  void show(LargeBlock& block) {
+    if constexpr (kOutlines) {
+      const size_t usable = block.freed ? 0 : LargeSizes<Plan>::usable(block.size, block.bytes);
+      outlines_.show(static_cast<Node&>(block).outline, block, block.size, usable, block.freed);
+    }
+  }
+
+  void hide(LargeBlock& block) {
+    if constexpr (kOutlines) outlines_.hide(static_cast<Node&>(block).outline);
+  }
 
   // Makes sure that the next add() has a node.
   bool reserve() {
     if (spare_ != nullptr) return true;
-    constexpr size_t kNodes = max<size_t>(Plan::page_size / sizeof(LargeBlock), 2);
-    void* slab = resources_->allocate_metadata(kNodes * sizeof(LargeBlock));
+    constexpr size_t kNodes = max<size_t>(Plan::page_size / sizeof(Node), 2);
+    void* slab = resources_->allocate_metadata(kNodes * sizeof(Node));
     if (slab == nullptr) return false;
-    for (size_t i = 0; i < kNodes; i++) recycle(static_cast<LargeBlock*>(slab) + i);
+    for (size_t i = 0; i < kNodes; i++) recycle(static_cast<Node*>(slab) + i);
     return true;
   }
 
@@ -91,11 +111,13 @@ class Registry {
     block.freed = true;
     quarantine_.push_back(&block, links);
     held_bytes_ += block.all().bytes;
+    show(block);
   }
 
   // Requires position < held().
   LargeBlock& let_go(size_t position) {
     LargeBlock* block = quarantine_.nth(position, links);
+    hide(*block);
     quarantine_.remove(block, links);
     held_bytes_ -= block->all().bytes;
     return *block;
@@ -134,6 +156,13 @@ class Registry {
  private:
   friend struct temper::Inspector;
   static constexpr size_t kRanks = 16, kMostTries = 8;
+  static constexpr bool kOutlines = kOutlinesLargeBlocks<Plan>;
+
+  struct Nothing {};
+  struct OutlinedBlock : LargeBlock {
+    Outline outline;
+  };
+  using Node = std::conditional_t<kOutlines, OutlinedBlock, LargeBlock>;
 
   static Links<LargeBlock*>& links(LargeBlock* block) { return block->links; }
 
@@ -161,6 +190,7 @@ class Registry {
   LargeBlock* spare_ = nullptr;
   size_t vacant_bytes_ = 0;
   IndexList<LargeBlock*> vacancies_[kRanks];
+  [[no_unique_address]] std::conditional_t<kOutlines, Outlines<Plan>, Nothing> outlines_;
 };
 
 }  // namespace temper

@@ -63,7 +63,7 @@ struct Linux {
   static void wipe(Range range);
   static void out_of_memory();
   static void write_error(const char* text, size_t length);
-  [[noreturn]] static void report(Misuse misuse);
+  [[noreturn]] static void report(Misuse misuse, const Transfer* refused = nullptr);
 
  private:
   static constinit inline bool has_wide_vectors_ = false;

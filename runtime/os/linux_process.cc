@@ -30,6 +30,12 @@ const char* name_of(Mistake mistake) {
       return "wrong-size free";
     case Mistake::kMismatch:
       return "mismatched free";
+    case Mistake::kWriteOutside:
+      return "out-of-bounds write";
+    case Mistake::kReadOutside:
+      return "out-of-bounds read";
+    case Mistake::kReadAfterFree:
+      return "read after free";
     case Mistake::kNone:
       break;
   }
@@ -83,7 +89,7 @@ void Linux::write_error(const char* text, size_t length) {
   }
 }
 
-void Linux::report(Misuse misuse) {
+void Linux::report(Misuse misuse, const Transfer* /*refused*/) {
   Line line;
   (line << "temper: " << name_of(misuse.mistake) << " of ").hex(misuse.address);
   if (misuse.home == Misuse::kForeign) {

@@ -17,15 +17,17 @@ using SlabId = uint32_t;
 // The paper's five lists, with the empty slabs that still have their pages on a list of their own.
 enum class List : uint8_t { kNone, kEmpty, kWarm, kPartial, kFull, kQuarantine, kGuard };
 
+inline constexpr unsigned kTouchedBits = 13;
+
 // One for each slab and, where there are guards, one for the gap after it. Its class's lock
 // guards it.
 struct SlabNode {
   Links<SlabId> links;
-  uint16_t taken;       // bits set in the bitmap
-  uint16_t first_open;  // for Bitmap
-  uint16_t touched;     // pages from the start that were faulted in ahead of use
+  uint16_t taken;                   // bits set in the bitmap
+  uint16_t first_open;              // for Bitmap
+  uint16_t touched : kTouchedBits;  // pages from the start that were faulted in ahead of use
   List list : 3;
-  bool mapped : 1;
+  Published<bool> mapped;  // never true of addresses that the kernel could give to another
   Seal seal;
 };
 

@@ -90,11 +90,18 @@ class SlabMemory {
     while (last.index + 1 < c_.slabs && is_purged({last.segment, last.index + 1})) last.index++;
     const size_t remaining = size_t{mapped_before(first)} + size_t{mapped_after(last)};
     if (remaining == 2 && !pages_.can_afford(1)) return 0;
-    if (!Os::unmap(between(first.stride(c_).start, last.stride(c_).end()))) return 0;
+    const auto set_mapped = [&](bool mapped) {
+      for (Slab<Plan> slab = first; slab.index <= last.index; slab.index++) {
+        slab.node().mapped = mapped;
+      }
+    };
+    set_mapped(false);
+    if (!Os::unmap(between(first.stride(c_).start, last.stride(c_).end()))) {
+      return set_mapped(true), 0;
+    }
     pages_.charge(remaining);
     pages_.refund(1);
     for (Slab<Plan> slab = first; slab.index <= last.index; slab.index++) {
-      slab.node().mapped = false;
       pages_.forget(slab.node().seal);
       if (slab.has_guard(c_)) pages_.forget(slab.gap_node().seal);
     }
@@ -134,7 +141,9 @@ class SlabMemory {
     return same ? &other : nullptr;
   }
 
-  [[nodiscard]] bool mapped_before(Slab<Plan> slab) const { return before(slab).segment != nullptr; }
+  [[nodiscard]] bool mapped_before(Slab<Plan> slab) const {
+    return before(slab).segment != nullptr;
+  }
   [[nodiscard]] bool mapped_after(Slab<Plan> slab) const { return after(slab).segment != nullptr; }
 
   [[nodiscard]] size_t mapped_neighbours(Slab<Plan> slab) const {
@@ -146,8 +155,7 @@ class SlabMemory {
     const auto is_protected = [&](Slab<Plan> s) {
       return s.has_guard(c_) && s.gap_node().seal.means == Seal::kProtection;
     };
-    return is_protected(slab) &&
-           (!mapped_before(slab) || is_protected(before(slab)));
+    return is_protected(slab) && (!mapped_before(slab) || is_protected(before(slab)));
   }
 
   const ClassPlan& c_;

@@ -1,0 +1,96 @@
+// From any address to the block around it. Nothing here locks, waits, allocates or reads a block,
+// so it works before the heap starts, in a signal handler that interrupted it, and after vfork.
+#pragma once
+
+#include "base/located.h"
+#include "heap/root.h"
+
+namespace temper {
+
+template <class Plan, class Os>
+struct Lookup {
+  using OneRoot = Root<Plan, Os>;
+
+  // The start that it gives has no memory tag.
+  TEMPER_SLOW static Located locate(const OneRoot& root, const void* pointer) {
+    const Directory<Plan>* table = root.table();
+    if (table == nullptr) return {};
+    const uintptr_t address = root.checks().tagging.address_of(as_address(pointer));
+    const Segment<Plan>& segment = table->entry(address);
+    if (segment.route(address) != 0) {
+      const Located found = in_segment(segment, address);
+      if (found.what != Located::kForeign) return found;
+    }
+    return outside_slabs(root, address);
+  }
+
+  // Bytes that may be accessed from the pointer on, or SIZE_MAX for memory that is not the heap's.
+  // It is quick, and says 0 where only locate() could tell.
+  TEMPER_INLINE static size_t known_room(const OneRoot& root, const void* pointer) {
+    const Directory<Plan>* table = root.table();
+    if (table == nullptr) [[unlikely]] {
+      return SIZE_MAX;
+    }
+    const uintptr_t address = root.checks().tagging.address_of(as_address(pointer));
+    const Segment<Plan>& segment = table->entry(address);
+    const size_t route = segment.route(address);
+    if (route == 0) return known_room_outside_slabs(root, address);
+    const ClassPlan& c = Plan::classes[route - 1];
+    const size_t offset = address & (Segment<Plan>::kBytes - 1);
+    const auto position = segment.position(c, address);
+    if (position.slot >= c.slots) [[unlikely]] {
+      return 0;
+    }
+    const Slot slot = {0, segment.cell(c, position.stride, position.slot)};
+    const SlotState state = slot.state();
+    if (!state.is_live()) [[unlikely]] {
+      return 0;
+    }
+    const size_t within = offset - position.stride * c.stride - position.slot * c.size;
+    return excess(OneRoot::Checks::usable(c, slot.size(c, state)), within);
+  }
+
+ private:
+  // Every home of blocks other than the slabs answers in both of these.
+  static Located outside_slabs(const OneRoot& root, uintptr_t address) {
+    if constexpr (kOutlinesLargeBlocks<Plan>) return root.outlines().locate(address);
+    return {};
+  }
+
+  TEMPER_INLINE static size_t known_room_outside_slabs(const OneRoot& root, uintptr_t address) {
+    if constexpr (kOutlinesLargeBlocks<Plan>) return root.outlines().known_room(address);
+    return SIZE_MAX;
+  }
+
+  // A stride that is not mapped may hold anyone's mapping, whatever its slots once were.
+  static Located in_segment(const Segment<Plan>& segment, uintptr_t address) {
+    const ClassPlan& c = segment.plan();
+    const auto position = segment.position(c, address);
+    const Slab<Plan> slab = {&segment, min<size_t>(position.stride, c.slabs - 1)};
+    if (!slab.node().mapped) return {};
+    if (position.stride < c.slabs && position.slot < c.slots) {
+      return in_slot(c, slab.slot(c, position.slot));
+    }
+    Slot nearest = slab.slot(c, c.slots - 1);
+    if (slab.index + 1 < c.slabs) {
+      const Slot next = Slab<Plan>{&segment, slab.index + 1}.slot(c, 0);
+      const bool nearer = next.address - address <= address - (nearest.address + c.size);
+      if (nearer && in_slot(c, next).start != 0) nearest = next;
+    }
+    Located found = in_slot(c, nearest);
+    found.what = Located::kGuard;
+    return found;
+  }
+
+  static Located in_slot(const ClassPlan& c, Slot slot) {
+    const SlotState state = slot.state();
+    if (state.is_live()) {
+      const size_t size = slot.size(c, state);
+      return {Located::kLive, c.size, slot.address, size, OneRoot::Checks::usable(c, size)};
+    }
+    if (state.history() == SlotState::kUnused) return {Located::kUnused, c.size};
+    return {Located::kFreed, c.size, slot.address};
+  }
+};
+
+}  // namespace temper
