@@ -4,14 +4,7 @@
 
 namespace temper {
 
-// The leading members of link_map and r_debug, which both C libraries keep for debuggers.
-struct LinkMap {
-  uintptr_t base;
-  const char* name;
-  const Elf64_Dyn* dynamic;
-  const LinkMap* next;
-};
-
+// The leading members of r_debug, which both C libraries keep for debuggers.
 struct Rendezvous {
   int version;
   const LinkMap* first;
@@ -25,8 +18,6 @@ struct Rendezvous {
 [[gnu::weak, gnu::visibility("default")]] extern Rendezvous rendezvous asm("_r_debug");
 #endif
 
-namespace {
-
 const LinkMap* first_object() {
   if (&rendezvous == nullptr) return nullptr;
 #ifdef TEMPER_MUSL
@@ -35,6 +26,8 @@ const LinkMap* first_object() {
   return rendezvous.first;
 #endif
 }
+
+namespace {
 
 // Both C libraries have this function, and nothing has a reason to wrap it.
 bool is_libc(const LoadedObject& object) {

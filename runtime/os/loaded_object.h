@@ -9,6 +9,17 @@
 
 namespace temper {
 
+// The leading members of link_map, which both C libraries keep for debuggers.
+struct LinkMap {
+  uintptr_t base;
+  const char* name;
+  const Elf64_Dyn* dynamic;
+  const LinkMap* next;
+};
+
+// The program, which heads the list. A static one may have no list.
+const LinkMap* first_object();
+
 class LoadedObject {
  public:
   constexpr LoadedObject() = default;

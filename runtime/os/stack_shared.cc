@@ -1,0 +1,3 @@
+#include "os/stack.h"
+
+const bool temper::kIsModuleOfItsOwn = true;
