@@ -151,7 +151,8 @@ void probe_guards(Survey& survey) {
   const uint64_t slot = survey.middle(), aim = survey.slab_bytes(slot);
   const uint64_t interval = survey.config.number("hardening.guard_interval");
   const uint64_t segment = survey.config.number("heap.segment_size");
-  const uint64_t slabs = std::max<uint64_t>(40, std::min((2 * interval) + 2, 3 * segment / aim));
+  const uint64_t slabs =
+      std::max<uint64_t>(40, std::min((2 * interval) + 2, 3 * survey.longest_segment() / aim));
   const Numbers seen = survey.laboratory.measure(
       [&](const Library& library) { return walk_slabs(library, slot, slabs * (aim / slot)); });
 
@@ -220,8 +221,7 @@ void probe_placement(Survey& survey) {
   // Segments use a sixteenth of the address space, and the stack is at its top.
   const uint64_t spread = survey.config.number("hardening.segment_spread");
   const uint64_t least = std::min(spread, address_of(&distances) / 16) / 8;
-  const uint64_t largest_slab = survey.slab_bytes(survey.classes.back());
-  const uint64_t segment = std::max(survey.config.number("heap.segment_size"), 32 * largest_slab);
+  const uint64_t segment = survey.longest_segment();
   const uint64_t median = distances[distances.size() / 2];
   survey.findings.add("hardening.segment_spread",
                       distances.back() >= least && median <= spread + (8 * segment),

@@ -144,7 +144,11 @@ void probe_slab_quarantine(Survey& survey) {
 
   const uint64_t away = seen[1] - std::min(seen[1], held_singly);
   const uint64_t held = (away + (slots / 2)) / slots;
-  const uint64_t least = survey.slab_slots != 0 ? probed : probed * 3 / 4;
+  // A cache may take whole slabs that it never hands out. Those are held too, and go uncounted.
+  const uint64_t cached =
+      std::min(survey.config.number("cache.length"), survey.config.number("cache.bytes") / slot);
+  const uint64_t unseen = std::min(probed / 2, (cached + survey.choices(slot)) / slots);
+  const uint64_t least = (survey.slab_slots != 0 ? probed : probed * 3 / 4) - unseen;
   survey.findings.add(
       "hardening.quarantine_length", held >= least && held <= wanted,
       counted(wanted, "empty slab") + " held back, quarantine_random included",

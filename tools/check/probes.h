@@ -39,6 +39,11 @@ struct Survey {
   // What a slab of this class aims for. It may be a quarter less, to cut the waste at its end.
   [[nodiscard]] uint64_t slab_bytes(uint64_t slot) const;
 
+  // The most that a segment can be: large slabs make it longer than the config asks.
+  [[nodiscard]] uint64_t longest_segment() const {
+    return std::max(config.number("heap.segment_size"), 32 * slab_bytes(classes.back()));
+  }
+
   [[nodiscard]] uint64_t quarantined_slots(uint64_t slot) const;
   [[nodiscard]] uint64_t choices(uint64_t slot) const;
 

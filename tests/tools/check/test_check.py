@@ -260,8 +260,11 @@ def test_a_page_size_that_no_kernel_has_is_probed_on_the_next_smaller(built, cli
         "[hardening]\nguard_interval = 0\ncanaries = false\nfreeze_tables = false\n"
         "check_on_allocate = false\nrandom_segments = false\nlarge_guards = false",
         'target.libc = "musl"\nheap.segment_size = "64MiB"\nhardening.guard_interval = 300',
+        'target.page_size = "64KiB"\nheap.size_classes = { max = "1MiB" }\n'
+        "hardening.guard_interval = 1024",
+        'heap.slab_size = "16KiB"\ncache.bytes = "256KiB"\nhardening.quarantine_random = 1024',
     ],
-    ids=["private", "huge-classes", "large-pages", "bare", "musl"],
+    ids=["private", "huge-classes", "large-pages", "bare", "musl", "long-segments", "wide-cache"],
 )
 def test_an_unusual_library_matches_its_own_config(text, built, cli, tmp_path):
     run_command(write_config(tmp_path, text), built, cli, tmp_path)
