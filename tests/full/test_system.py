@@ -99,6 +99,22 @@ def test_packages_are_purged_and_installed_again(check):
 
 
 @pytest.mark.usefixtures("installed")
+@pytest.mark.parametrize("own_heap", [1, 0], ids=["zend-heap", "malloc-only"])
+def test_php_runs_its_extensions(check, own_heap):
+    script = f"USE_ZEND_ALLOC={own_heap} php $INPUTS/system/extensions.php"
+    assert check(script, served={"php": 100_000}) == [
+        f"dom {sum(range(20_001))}",
+        "xsl é10000é20000",
+        "mbstring 20000",
+        "iconv 20000",
+        "intl 1.234,5 Äpfel banane zebra",
+        f"sqlite {sum(range(20_001))}",
+        "curl true",
+        "ffi copied",
+    ]
+
+
+@pytest.mark.usefixtures("installed")
 def test_postgresql_keeps_its_data_through_a_crash_and_a_dump(check):
     served = {"postgres": 50_000, "pgbench": 1000}
     assert check(source("postgresql.sh"), served=served, crashes=["SIGSEGV"]) == [
@@ -114,6 +130,12 @@ def test_nginx_serves_through_a_reload_and_a_workers_death(check):
     digest = hashlib.sha256("".join(f"{n}\n" for n in range(1, 30_001)).encode()).hexdigest()
     lines = check(source("nginx.sh"), served={"nginx": 10_000}, crashes=["SIGSEGV"])
     assert lines == [f"50 {digest}"] * 3
+
+
+@pytest.mark.usefixtures("installed")
+def test_nginx_php_and_postgresql_serve_a_site_together(check):
+    lines = check(source("stack.sh"), served={"nginx": 1000, "php-fpm": 10_000, "postgres": 10_000})
+    assert lines == [f"<sum>{sum(range(n + 1))}</sum>" for n in range(1, 51)]
 
 
 def test_node_gives_the_same_results_as_on_glibc(check, on_glibc):
