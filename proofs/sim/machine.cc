@@ -75,7 +75,8 @@ void Machine::renew(Range range, Page::Protection protection) const {
   poison(range, false);
   std::memset(as_pointer(range.start), 0, range.bytes);
   for (uintptr_t at = range.start; at < range.end(); at += kPage) {
-    page(at) = {protection, false, false, protection == Page::kUnmapped ? Page::kPlain : fresh_flavour()};
+    page(at) = {protection, false, false,
+                protection == Page::kUnmapped ? Page::kPlain : fresh_flavour()};
   }
   mirror(range);
   environment->renewed(range);

@@ -37,7 +37,8 @@ void Sequential::misuse_address(uintptr_t address, bool is_freed,
   after_each();
 }
 
-void Sequential::misuse_block(const Block& block, bool is_bare, const std::function<void()>& after_each) {
+void Sequential::misuse_block(const Block& block, bool is_bare,
+                              const std::function<void()>& after_each) {
   const auto release = [&](const char* what, Claim claim, Mistake mistake) {
     begin({Operation::kFree, 0, block.address}, what);
     subject::release(0, block.address, claim);

@@ -43,7 +43,8 @@ bool call(const Operation& operation) {
 
 std::string Operation::describe() const {
   constexpr const char* kVerbs[] = {"allocate", "realloc", "free", "free_sized",
-                                    "trim",     "exit",    "fork", "write to the free slot", "mallopt"};
+                                    "trim",     "exit",    "fork", "write to the free slot",
+                                    "mallopt"};
   std::string result = text("thread %zu: %s", thread, kVerbs[verb]);
   if (block != 0) result += text(" %#zx", block);
   if (verb <= kReallocate) result += text(" %zu bytes", request.size);
@@ -54,6 +55,9 @@ std::string Operation::describe() const {
 }
 
 bool Sequential::refuses(Call call, Range range) {
+  // A kernel that would neither replace nor unmap a block leaves the heap only the wipe, which no
+  // page that a program has tampered with may be fit for.
+  if (call == Call::kUnmap && operation_.tampering != Tampering::kNone) return false;
   if (spell_ == Spell::kNone || spell_ == Spell::kOnce) {
     spell_ = mistake_ == nullptr ? begins_refusing() : Spell::kNone;
     refused_ = call;

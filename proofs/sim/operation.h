@@ -13,12 +13,22 @@
 namespace temper::sim {
 
 struct Operation {
-  enum Verb : uint8_t { kAllocate, kReallocate, kFree, kFreeSized, kTrim, kExit, kFork, kScribble, kKeep };
+  enum Verb : uint8_t {
+    kAllocate,
+    kReallocate,
+    kFree,
+    kFreeSized,
+    kTrim,
+    kExit,
+    kFork,
+    kScribble,
+    kKeep
+  };
 
   Verb verb;
   size_t thread = 0;
   uintptr_t block = 0;
-  Request request = {};  // of a scribble, its size is the offset
+  Request request = {};                    // of a scribble, its size is the offset
   Tampering tampering = Tampering::kNone;  // just before a free or a realloc
 
   [[nodiscard]] std::string describe() const;

@@ -60,14 +60,14 @@ uintptr_t find_room(size_t bytes) {
   return 0;
 }
 
-bool is_one_mapping(Range range) {
+bool is_uniform(Range range) {
   const Page first = machine.page(range.start);
   return machine.all(range, [&](Page page) {
     return page.protection == first.protection && page.flavour == first.flavour;
   });
 }
 
-bool can_remap(Range range) { return allowed_on(Call::kRemap, range) && is_one_mapping(range); }
+bool can_remap(Range range) { return allowed_on(Call::kRemap, range) && is_uniform(range); }
 
 // Markers and flavours move with their pages.
 void carry(Range from, uintptr_t to, Page::Protection left_behind) {
@@ -154,9 +154,10 @@ bool SimulatedOs::readable(Range range) {
   return machine.all(range, [](Page page) { return !page.traps(); });
 }
 
-Pieces SimulatedOs::pieces(Range range) {
-  if (!allowed_on(Call::kRemap, range)) return Pieces::kUnknown;
-  return is_one_mapping(range) ? Pieces::kOne : Pieces::kSeveral;
+bool SimulatedOs::is_one_mapping(Range range) { return can_remap(range); }
+
+bool SimulatedOs::is_anonymous(Range page) {
+  return protect(page, Access::kData) && machine.page(page.start).flavour != Page::kFile;
 }
 
 uintptr_t SimulatedOs::enlarge(Range range, size_t bytes) {
@@ -175,7 +176,7 @@ uintptr_t SimulatedOs::enlarge(Range range, size_t bytes) {
 
 bool SimulatedOs::move(Range range, uintptr_t to) {
   if (!allowed_on(Call::kRemap, range)) return false;
-  require(is_one_mapping(range), "only one mapping is moved at a time");
+  require(is_uniform(range), "only one mapping is moved at a time");
   require(machine.all({to, range.bytes}, [](Page p) { return p.protection != Page::kUnmapped; }),
           "pages are moved only over the heap's own mapping");
   carry(range, to, Page::kUnmapped);

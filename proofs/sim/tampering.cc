@@ -12,9 +12,13 @@ Range pages_of(Range block) { return {block.start, round_up(max<size_t>(block.by
 }  // namespace
 
 const char* name_of(Tampering how) {
-  constexpr const char* kNames[] = {
-      "untouched",           "its last page locked",    "its pages advised",    "under a file",
-      "its last page read-only", "its last page protected", "its first page marked"};
+  constexpr const char* kNames[] = {"untouched",
+                                    "its last page locked",
+                                    "its pages advised",
+                                    "under a file",
+                                    "its last page read-only",
+                                    "its last page protected",
+                                    "its first page marked"};
   return kNames[static_cast<size_t>(how)];
 }
 

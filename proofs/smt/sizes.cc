@@ -85,7 +85,8 @@ PROOF class_choice(size_t index) {
     while (smallest != kLarge && Plan::classes[smallest].size % alignment != 0) smallest++;
     heap.allocate_aligned(thread, size, alignment, Kind::kMalloc);
     const bool is_glibcs_own = alignment >= 4096 && size >= (size_t{128} << 10) - 64 - alignment;
-    proof_require(chosen == (is_glibcs_own ? kLarge : smallest), "an alignment gets the smallest class that has it");
+    proof_require(chosen == (is_glibcs_own ? kLarge : smallest),
+                  "an alignment gets the smallest class that has it");
   }
   const size_t alignment = proof_any("alignment");
   proof_assume(alignment > Plan::page_size);

@@ -37,10 +37,12 @@ PROOF directory_entries(size_t /*only*/) {
   constexpr size_t kLeafBytes = Table::kLeafEntries * sizeof(Segment<Plan>);
   auto& directory = any_object<Table>("directory");
   const size_t index = any_below("entry", Plan::table_entries);
-  const uintptr_t offset = Inspector::leaves(directory)[index / Table::kLeafEntries].load<kRelaxed>();
+  const uintptr_t offset =
+      Inspector::leaves(directory)[index / Table::kLeafEntries].load<kRelaxed>();
   const size_t within = as_address(&directory.at(index)) - as_address(&directory) - offset;
-  proof_require(within == index % Table::kLeafEntries * sizeof(Segment<Plan>) && within < kLeafBytes,
-                "each entry has a place of its own in its leaf, or else in the empty one");
+  proof_require(
+      within == index % Table::kLeafEntries * sizeof(Segment<Plan>) && within < kLeafBytes,
+      "each entry has a place of its own in its leaf, or else in the empty one");
 }
 
 // A quotient is right if what it leaves is neither negative nor as large as the divisor.

@@ -50,7 +50,8 @@ inline void check_large(Ledger& ledger, HeapState& state) {
     if (block.is_vacancy()) {
       vacancies++;
       vacant_bytes += block.all().bytes;
-      require(machine.traps(block.all()) || sim::holds_zeros(block.all()), "a vacancy has no pages");
+      require(machine.traps(block.all()) || sim::holds_zeros(block.all()),
+              "a vacancy has no pages");
       return;
     }
     if (block.freed) {

@@ -15,7 +15,8 @@ void check_budget(Ledger& ledger, HeapState& state) {
   const auto& pages = state.resources().pages;
   require(pages.spent() == ledger.mappings + kForAPool * ledger.pools(),
           "the budget of mappings is charged for exactly those that exist");
-  ledger.summary.plenty_of_mappings = 2 * (pages.spent() + kMostForAnOperation) < Plan::mapping_budget;
+  ledger.summary.plenty_of_mappings =
+      2 * (pages.spent() + kMostForAnOperation) < Plan::mapping_budget;
   ledger.summary.guards_thinned = pages.thinned();
   ledger.summary.out_of_mappings = !pages.can_afford(kMostForAnOperation);
 }

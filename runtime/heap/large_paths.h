@@ -107,7 +107,8 @@ struct LargePaths {
       large.revive(as_address(pointer));
       typename Large::Checked block;
       const bool sound = !large.check(as_address(pointer), {}, block);
-      if (sound && large.resize(block, size, Fit::kTight) == 0) large.shrink_bare(*block.block, size);
+      if (sound && large.resize(block, size, Fit::kTight) == 0)
+        large.shrink_bare(*block.block, size);
     });
   }
 

@@ -53,7 +53,8 @@ struct State {
     const Statistics now = statistics();
     const size_t vacant = large.with_lock([](Large& blocks) { return blocks.vacant_bytes(); });
     // A guard may double what a slab takes.
-    const size_t idle = 2 * excess(now.small_mapped, now.small_in_use) + now.large_retained + vacant;
+    const size_t idle =
+        2 * excess(now.small_mapped, now.small_in_use) + now.large_retained + vacant;
     if (!would_fit<Plan, Os>(bytes, idle + now.large_quarantined, idle + marked_quarantine(now))) {
       return false;
     }
@@ -62,7 +63,8 @@ struct State {
 
     const Statistics left = statistics();
     const size_t pinned = 2 * left.small_cached;
-    if (!would_fit<Plan, Os>(bytes, pinned + left.large_quarantined, pinned + marked_quarantine(left))) {
+    if (!would_fit<Plan, Os>(bytes, pinned + left.large_quarantined,
+                             pinned + marked_quarantine(left))) {
       return false;
     }
     large.with_lock([](Large& blocks) { blocks.drop_quarantine(); });

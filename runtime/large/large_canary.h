@@ -1,10 +1,11 @@
 // The canary of a large block lies in its last page, and a program that protects, discards or maps
 // over its block takes that page whole. So it is read only if it can be, and a second copy ends the
-// page: an overflow that stops short of the guard spares that one, and a new page does not.
+// page: an overflow that stops short of the guard spares that one, and a new page does not. With
+// both gone it is an overflow all the same, unless the page is a file's or all past the block is
+// zero.
 #pragma once
 
 #include "large/large_sizes.h"
-#include "large/mover.h"
 #include "large/registry.h"
 
 namespace temper {
@@ -13,10 +14,10 @@ template <class Plan, class Os>
 class LargeCanary {
  public:
   enum Finding : uint8_t {
-    kNone,    // the block has no canary
+    kNone,  // the block has no canary
     kIntact,
     kBroken,
-    kTaken,   // the program has made the page its own
+    kTaken,  // the program has made the page its own
   };
 
   LargeCanary(const Canary<Plan>& canary, size_t page) : canary_(canary), page_(page) {}
@@ -32,15 +33,15 @@ class LargeCanary {
     if (has_copy(block)) Canary<Plan>::erase(key + block.bytes - 8);
   }
 
-  Finding inspect(LargeBlock& block, Mover<Plan, Os> mover) const {
+  [[nodiscard]] Finding inspect(const LargeBlock& block) const {
     if (block.bare) return kTaken;
     if (bytes(block) == 0) return kNone;
     const Range last = between(round_down(block.key + block.size, page_), block.body().end());
     if (!Os::readable(last)) return kTaken;
     if (canary_.intact(block.key + block.size, bytes(block))) return kIntact;
     if (has_copy(block) && canary_.intact(block.body().end() - 8)) return kBroken;
-    if (has_copy(block) && Os::is_zero(last)) return kTaken;
-    return mover.examine(block) == Pieces::kSeveral ? kTaken : kBroken;
+    if (has_copy(block) && is_zero(between(block.key + block.size, last.end()))) return kTaken;
+    return Os::is_anonymous({last.start, page_}) ? kBroken : kTaken;
   }
 
  private:
@@ -50,6 +51,12 @@ class LargeCanary {
 
   static bool has_copy(const LargeBlock& block) {
     return bytes(block) != 0 && block.bytes - block.size >= 16;
+  }
+
+  static bool is_zero(Range range) {
+    const auto* bytes = static_cast<const char*>(as_pointer(range.start));
+    while (range.bytes != 0 && bytes[range.bytes - 1] == 0) range.bytes--;
+    return range.bytes == 0;
   }
 
   const Canary<Plan>& canary_;

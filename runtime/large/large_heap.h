@@ -4,6 +4,7 @@
 
 #include "base/statistics.h"
 #include "large/large_canary.h"
+#include "large/mover.h"
 #include "large/retirement.h"
 #include "large/stash.h"
 #include "plan/types.h"
@@ -77,7 +78,7 @@ class LargeHeap {
     } else if (claim.sized() && !is_near_enough(*found.block, claim.size())) {
       misuse.mistake = Mistake::kWrongSize;
     } else {
-      found.canary = canaries().inspect(*found.block, mover());
+      found.canary = canaries().inspect(*found.block);
       if (found.canary == Canaries::kBroken) misuse.mistake = Mistake::kOverflow;
     }
     return misuse;
@@ -106,8 +107,8 @@ class LargeHeap {
     } else if constexpr (kStashes) {
       stash_.note_dropped(block.bytes);
     }
-    left_hole ? retirement_.retire(block, extent, true, random_)
-              : retirement_.retire(block, random_);
+    left_hole && !retirement_.fill(extent) ? retirement_.forget(block, extent)
+                                           : retirement_.retire(block, random_);
     return {moved, extent.bytes};
   }
 
@@ -231,8 +232,7 @@ class LargeHeap {
     if (Sizes::canary_bytes(size, bytes) != 0 && bytes <= block.bytes &&
         !(intact && bytes == block.bytes)) {
       const uintptr_t last = round_down(block.key + size, page_);
-      return mover().examine(block) == Pieces::kOne &&
-             Os::readable(between(last, block.key + bytes));
+      return mover().is_plain(block) && Os::readable(between(last, block.key + bytes));
     }
     const uintptr_t last = round_down(block.key + block.size, page_);
     return !intact || Os::protect(between(last, block.body().end()), Access::kData);
@@ -249,11 +249,13 @@ class LargeHeap {
     const Range hole = mover().extent(block, block.bytes);
     Span span{};
     registry_.hide(block);
-    if (!mover().enlarge(span, block, shape)) return registry_.show(block), 0;
+    bool held = false;
+    const auto fill_hole = [&] { held = fit == Fit::kRoomy && retirement_.fill(hole); };
+    if (!mover().enlarge(span, block, shape, fill_hole)) return registry_.show(block), 0;
     const Kind kind = block.kind;
     leave(block);
     Canaries::erase(block, span.key);
-    retirement_.retire(block, hole, fit == Fit::kRoomy, random_);
+    held ? retirement_.retire(block, random_) : retirement_.forget(block, hole);
     enter(span, size, kind);
     return span.key;
   }

@@ -14,8 +14,7 @@ namespace temper {
 template <class Plan, class Os>
 class Mover {
  public:
-  Mover(Pages<Plan, Os>& pages, size_t page)
-      : pages_(pages), witness_(page) {}
+  Mover(Pages<Plan, Os>& pages, size_t page) : pages_(pages), witness_(page) {}
 
   [[nodiscard]] bool can_afford() const { return pages_.can_afford(kFront + kRear + kSplits); }
 
@@ -28,11 +27,11 @@ class Mover {
     return between(extent.start + witness_, extent.end());
   }
 
-  // kOne where the program has done nothing to the block's mapping.
-  Pieces examine(Span& span) {
-    const Pieces found = open(span) ? Os::pieces(extent(span, span.bytes)) : Pieces::kUnknown;
+  // Whether the program has surely done nothing to the block's mapping.
+  bool is_plain(Span& span) {
+    const bool plain = open(span) && Os::is_one_mapping(extent(span, span.bytes));
     shut(span);
-    return found;
+    return plain;
   }
 
   // Takes the pages from under a freed block, whose addresses stay mapped. Returns where the extent
@@ -44,7 +43,7 @@ class Mover {
 
   // The same for a process that has locked all its memory. This leaves a hole.
   uintptr_t lift(Span& span, Range extent) {
-    const bool fit = open(span, extent) && Os::pieces(extent) == Pieces::kOne;
+    const bool fit = open(span, extent) && Os::is_one_mapping(extent);
     return fit ? rehouse(extent, 0, 0) : 0;
   }
 
@@ -64,13 +63,15 @@ class Mover {
     return true;
   }
 
-  // Gives a live block a larger span, with no need of room for two. This leaves a hole.
-  // On failure the block is as it was.
-  bool enlarge(Span& span, Span& old, Shape shape) {
+  // Gives a live block a larger span, with no need of room for two. It calls `left_hole()` as
+  // soon as the pages have moved. On failure the block is as it was.
+  template <class Then>
+  bool enlarge(Span& span, Span& old, Shape shape, Then left_hole) {
     if (!can_afford()) return false;
     const size_t length = witness_ + shape.bytes + shape.headroom + shape.rear;
     uintptr_t start = open(old) ? Os::enlarge(extent(old, old.bytes), length) : 0;
     if (start == 0) return shut(old), false;
+    left_hole();
     const size_t margin = shape.front - witness_;
     if (margin != 0 && Os::map_at({start - margin, margin}, Access::kNone) != Placed::kYes) {
       const uintptr_t moved = rehouse({start, length}, margin, 0);
@@ -97,7 +98,8 @@ class Mover {
   }
 
   void shut(Span& span) {
-    if (span.front.means != Seal::kProtection || Os::protect(extent(span, 0), Access::kNone)) return;
+    if (span.front.means != Seal::kProtection || Os::protect(extent(span, 0), Access::kNone))
+      return;
     Spans<Plan, Os>(pages_).lose(span.front);
   }
 

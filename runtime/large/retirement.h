@@ -36,11 +36,13 @@ class Retirement {
     }
   }
 
-  // The same for a block whose pages have moved away.
-  void retire(LargeBlock& block, Range hole, bool hold, typename Os::Random& random) {
-    if (kMostHeld != 0 && hold && Os::map_at(hole, Access::kNone) == Placed::kYes) {
-      return retire(block, random);
-    }
+  // Where a block's pages have moved away, their addresses can be held only if they are taken again
+  // before another mapping lands there.
+  static bool fill(Range hole) {
+    return kMostHeld != 0 && Os::map_at(hole, Access::kNone) == Placed::kYes;
+  }
+
+  void forget(LargeBlock& block, Range hole) {
     spans().unmap_around(block, hole);
     registry_->remove(block);
   }

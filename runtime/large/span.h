@@ -127,7 +127,7 @@ class Spans {
   // For a freed block that can be neither closed nor unmapped.
   void abandon(Span& span) {
     if (pages_.mark(span.body()) || Os::protect(span.body(), Access::kNone)) return;
-    if (Plan::wipe_on_free && !Os::discard(span.body())) wipe_what_is_readable(span.body());
+    if (Plan::wipe_on_free && !Os::discard(span.body())) Os::wipe(span.body());
   }
 
   // Keeps only the front guard and the first page of a closed span.
@@ -181,14 +181,6 @@ class Spans {
       lose(span.rear);
     }
     return false;
-  }
-
-  // The last resort. A mapping that the kernel has refused to change in part is passed over.
-  static void wipe_what_is_readable(Range range) {
-    for (Range page = {range.start, Os::page_size()}; page.start < range.end();
-         page.start = page.end()) {
-      if (Os::readable(page)) Os::wipe(page);
-    }
   }
 
   Pages<Plan, Os>& pages_;

@@ -33,7 +33,8 @@ struct Linux {
   static bool unmark(Range range);
   static bool traps(Range range);
   static bool readable(Range range);
-  static Pieces pieces(Range range);
+  static bool is_one_mapping(Range range);
+  static bool is_anonymous(Range page);
   static uintptr_t enlarge(Range range, size_t bytes);
   static bool move(Range range, uintptr_t to);
   static uintptr_t detach(Range range);

@@ -28,7 +28,8 @@ uintptr_t address_or_zero(long result) { return result < 0 ? 0 : static_cast<uin
 // the manual does not list.
 uintptr_t map_anonymous(Range range, Access access, int flags) {
   if (access == Access::kSparse) {
-    if (const uintptr_t start = map_anonymous(range, Access::kData, flags | MAP_STACK)) return start;
+    if (const uintptr_t start = map_anonymous(range, Access::kData, flags | MAP_STACK))
+      return start;
   }
   return address_or_zero(system_call(SYS_mmap, range.start, range.bytes, protection(access),
                                      MAP_PRIVATE | MAP_ANONYMOUS | flags, ~uintptr_t{0}));
@@ -113,12 +114,20 @@ bool Linux::readable(Range range) {
 }
 
 // Asked to lengthen a range where it lies, the kernel first makes sure that it is one mapping.
-Pieces Linux::pieces(Range range) {
+bool Linux::is_one_mapping(Range range) {
   const size_t page = page_size();
   const long result = system_call(SYS_mremap, range.start, range.bytes, range.bytes + page);
   if (result >= 0) unmap({range.end(), page});
-  if (result >= 0 || result == -ENOMEM || result == -EAGAIN) return Pieces::kOne;
-  return result == -EFAULT ? Pieces::kSeveral : Pieces::kUnknown;
+  return result >= 0 || result == -ENOMEM || result == -EAGAIN;
+}
+
+// A futex that processes share needs a page that can change: one that is writable, or a file's.
+bool Linux::is_anonymous(Range page) {
+  constexpr uintptr_t kWakeShared = 1;
+  if (!make_read_only(page)) return false;
+  const bool refused = system_call(SYS_futex, page.start, kWakeShared, 0) == -EFAULT;
+  protect(page, Access::kData);
+  return refused;
 }
 
 uintptr_t Linux::enlarge(Range range, size_t bytes) { return remap(range, bytes, 0); }

@@ -17,9 +17,6 @@ enum class Access : uint8_t { kNone, kData, kTagged, kSparse };
 
 enum class Placed : uint8_t { kYes, kOccupied, kNoMemory };
 
-// How many mappings a range lies in.
-enum class Pieces : uint8_t { kOne, kSeveral, kUnknown };
-
 // Pages carry more than bytes. A program may lock, protect or advise those of its block, or map a
 // file over them, and that makes them a mapping of their own; or it may put markers among them,
 // which does not. Only replace() and unmap() are sure to end all of that. Pages that move take it
@@ -42,9 +39,11 @@ concept MapsPages = requires(Range range, size_t bytes, Access access, uintptr_t
   { Os::touch(address) };                         // faults a page in for writing
   { Os::mark(range) } -> std::same_as<bool>;      // discards, and traps within a mapping
   { Os::unmark(range) } -> std::same_as<bool>;
-  { Os::traps(range) } -> std::same_as<bool>;     // by a marker; false when unsure
-  { Os::readable(range) } -> std::same_as<bool>;  // all of it
-  { Os::pieces(range) } -> std::same_as<Pieces>;
+  { Os::traps(range) } -> std::same_as<bool>;           // by a marker; false when unsure
+  { Os::readable(range) } -> std::same_as<bool>;        // all of it
+  { Os::is_one_mapping(range) } -> std::same_as<bool>;  // false when unsure
+  // Of a readable page, which is left writable if it may be. False when unsure.
+  { Os::is_anonymous(range) } -> std::same_as<bool>;
 };
 
 // Each requires a range in one mapping, and all but move() fail on any other.
@@ -69,17 +68,17 @@ concept RunsThreads = requires(Atomic<uint32_t>& word, uint32_t value) {
 };
 
 template <class Os>
-concept OsLayer = MapsPages<Os> && MovesPages<Os> && RunsThreads<Os> &&
-    requires(Range range, Misuse misuse) {
-  typename Os::Clock;         // with the members of CoarseClock
-  typename Os::Random;        // with the members of RandomStream
-  { Os::prepare(size_t{}) };  // once; given the plan's page size, and ends the process if unfit
-  { Os::entropy() } -> std::same_as<Seed>;
-  { Os::has_wide_vectors() } -> std::same_as<bool>;
-  { Os::is_zero(range) } -> std::same_as<bool>;  // the range is in multiples of 16
-  { Os::wipe(range) };                           // likewise; does not write to zero pages
-  { Os::out_of_memory() };                       // sets errno
-  { Os::report(misuse) };                        // ends the process
-};
+concept OsLayer =
+    MapsPages<Os> && MovesPages<Os> && RunsThreads<Os> && requires(Range range, Misuse misuse) {
+      typename Os::Clock;         // with the members of CoarseClock
+      typename Os::Random;        // with the members of RandomStream
+      { Os::prepare(size_t{}) };  // once; given the plan's page size, and ends the process if unfit
+      { Os::entropy() } -> std::same_as<Seed>;
+      { Os::has_wide_vectors() } -> std::same_as<bool>;
+      { Os::is_zero(range) } -> std::same_as<bool>;  // the range is in multiples of 16
+      { Os::wipe(range) };                           // likewise; does not write to zero pages
+      { Os::out_of_memory() };                       // sets errno
+      { Os::report(misuse) };                        // ends the process
+    };
 
 }  // namespace temper

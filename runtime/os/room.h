@@ -21,7 +21,8 @@ bool could_map(size_t bytes, Access access = Access::kData, size_t count = 1) {
 template <class Plan, class Os>
 bool would_fit(size_t bytes, size_t addresses, size_t writable) {
   if (could_map<Plan, Os>(bytes)) return true;
-  if (!could_map<Plan, Os>(bytes, Access::kNone)) return could_map<Plan, Os>(excess(bytes, addresses));
+  if (!could_map<Plan, Os>(bytes, Access::kNone))
+    return could_map<Plan, Os>(excess(bytes, addresses));
   // Linux refuses any one mapping that is larger than the machine, whatever else is mapped.
   if (could_map<Plan, Os>(bytes / 2, Access::kData, 2)) return false;
   return could_map<Plan, Os>(excess(bytes, writable));

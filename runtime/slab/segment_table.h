@@ -65,7 +65,8 @@ class SegmentTable {
     if (cursor.limit == 0) cursor.limit = Os::address_limit();
     if (last != nullptr && !resources.pages.has_plenty()) {
       const uintptr_t base = last->base() + kBytes;
-      if (is_free(base) && Os::map_at({base + stride.start, stride.bytes}, access_) == Placed::kYes) {
+      if (is_free(base) &&
+          Os::map_at({base + stride.start, stride.bytes}, access_) == Placed::kYes) {
         return base;
       }
       cursor.window = 0;  // away from the others, so that it has room to grow

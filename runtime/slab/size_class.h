@@ -163,7 +163,8 @@ class SizeClass {
     // Starting at random hides the distance between classes, and spreads them over the TLB.
     const bool at_random = Plan::random_segments && next_.segment == nullptr;
     const size_t first = at_random ? ground_->resources.random_below(c_->slabs) : 0;
-    const auto* segment = ground_->segments.claim(*c_, arena_, first, next_.segment, ground_->resources);
+    const auto* segment =
+        ground_->segments.claim(*c_, arena_, first, next_.segment, ground_->resources);
     if (segment == nullptr) return false;
     memory().note_mapped({segment, first});
     mapped_++;

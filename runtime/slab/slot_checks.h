@@ -133,7 +133,8 @@ class SlotChecks {
 
  private:
   // No block has had these pages, and reading them would fault each one in. So the inner ones of a
-  // long slot are made zero unread; an overflow from the slot before starts at the start, and shows.
+  // long slot are made zero unread; an overflow from the slot before starts at the start, and
+  // shows.
   TEMPER_SLOW static bool is_clean_at_first_use(Range slot) {
     constexpr size_t kPage = Plan::page_size;
     Os::touch(slot.start);

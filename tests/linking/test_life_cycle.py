@@ -1,5 +1,6 @@
 """The first call, the last call, plug-ins, and other preloaded libraries."""
 
+import resource
 import shutil
 
 import pytest
@@ -74,3 +75,10 @@ def test_threads_that_first_allocate_in_their_last_destructor_leave_nothing(run,
 
 def test_such_threads_leave_nothing_on_musl(run, compiled, musl):
     assert run(compiled("late_threads.c", compiler="musl-gcc"), preload=[musl.shared]) == "ok\n"
+
+
+@pytest.mark.skipif(resource.getpagesize() > 4096, reason="the limit holds too few larger pages")
+@pytest.mark.parametrize("preset", ["default", "strict", "light"])
+@pytest.mark.parametrize("freed", [0, 1, 40])
+def test_a_small_program_can_lock_itself_whatever_it_has_freed(run, compiled, built, preset, freed):
+    assert run(compiled("lock_all.c"), str(freed), preload=[built(preset).shared]) == "ok\n"

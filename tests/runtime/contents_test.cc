@@ -167,10 +167,13 @@ TEST(WriteAfterFree, NeverReachesANewBlockThoughItsSlotWasPurgedOrNeverUsed) {
         char* stale = nullptr;
         while (live.size() < live.capacity()) {
           char* block = live.emplace_back(static_cast<char*>(calloc(1, size)));
-          if (block == nullptr || block == stale) _exit(block == nullptr || block[size / 2] == 0 ? 0 : 1);
+          if (block == nullptr || block == stale)
+            _exit(block == nullptr || block[size / 2] == 0 ? 0 : 1);
           char* next = block + slot;
-          if (stale != nullptr || live.size() < 2 * MiB / slot || malloc_object_size(next) != 0) continue;
-          const bool known = purged ? std::ranges::count(old, next) != 0 : readable(next + slot - 1);
+          if (stale != nullptr || live.size() < 2 * MiB / slot || malloc_object_size(next) != 0)
+            continue;
+          const bool known =
+              purged ? std::ranges::count(old, next) != 0 : readable(next + slot - 1);
           if (known && readable(next) && std::ranges::count(live, block - slot) == 0) {
             (stale = next)[size / 2] = 1;
           }
@@ -180,7 +183,8 @@ TEST(WriteAfterFree, NeverReachesANewBlockThoughItsSlotWasPurgedOrNeverUsed) {
       if (!aborts_on_misuse() || (!purged && outcome.succeeded())) {
         EXPECT_TRUE(outcome.succeeded()) << size << ": wait status " << outcome.status;
       } else {
-        EXPECT_TRUE(outcome.output.starts_with("temper: write after free")) << size << " " << outcome.status;
+        EXPECT_TRUE(outcome.output.starts_with("temper: write after free"))
+            << size << " " << outcome.status;
       }
     }
   }

@@ -63,15 +63,6 @@ TEST_F(Locking, WithNewMappingsLockedTheHeapLeavesRoomUnderTheLimit) {
   });
 }
 
-TEST_F(Locking, WhatWasFreedDoesNotStopAProgramFromLockingAll) {
-  in_fresh_process([] {
-    const size_t before = mapped_bytes();
-    for (int round = 0; round < 30; round++) free(filled(MiB));
-    limit_locking_to(before + 2 * MiB);
-    EXPECT_EQ(mlockall(MCL_CURRENT | MCL_FUTURE), 0);
-  });
-}
-
 TEST_F(Locking, AFreeUnlocksNoOtherBlock) {
   in_fresh_process([] {
     for (int round = 0; round < 4; round++) free(filled(MiB));

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <cstdlib>
+#include <cstring>
 
 #include "blocks.h"
 #include "probes.h"
@@ -24,11 +25,17 @@ TEST(Mappings, AnOrdinaryHeapCanBeReadWhereverItIsSaidToBeReadable) {
     free_all(filled_blocks(bytes / 8 / 2000, 2000));
     for (int i = 0; i < 20; i++) use_every_size(), opaque(realloc(filled(MiB), 2 * MiB + 1));
     malloc_trim(0);
+    // Read without allocating, or the list would name blocks that are gone by its end.
+    static char text[8 * MiB];
+    const int maps = open("/proc/self/maps", O_RDONLY);
+    for (ssize_t at = 0, got = 0; (got = read(maps, text + at, sizeof text - at - 1)) > 0;)
+      at += got;
     size_t seen = 0;
-    for (const Mapping& mapping : mappings()) {
-      if (!mapping.writable || !mapping.name.empty()) continue;
-      for (char* at = mapping.begin; at < mapping.end; at += page_size(), seen += page_size()) {
-        ASSERT_TRUE(readable(at)) << static_cast<void*>(at);
+    for (char* line = strtok(text, "\n"); line != nullptr; line = strtok(nullptr, "\n")) {
+      const uintptr_t begin = strtoul(line, &line, 16), end = strtoul(line + 1, &line, 16);
+      if (strncmp(line, " rw", 3) != 0) continue;
+      for (uintptr_t at = begin; at < end; at += page_size(), seen += page_size()) {
+        ASSERT_TRUE(readable(reinterpret_cast<void*>(at))) << std::hex << at;
       }
     }
     EXPECT_GT(seen, bytes);

@@ -100,12 +100,13 @@ TEST(MappedFile, IsWrittenByNeitherFreeNorRealloc) {
   for (const size_t size : {MiB, MiB + 100, MiB + page_size() - 3, 128 * KiB - page_size()}) {
     for (const size_t to : {size_t{0}, size_t{100}, size / 2 + 1, size - 1, size + 1, 3 * size}) {
       in_child([=] {
+        const int sharing = to % 2 == 0 && to != 0 ? MAP_PRIVATE : MAP_SHARED;
         const std::vector<char> contents(4 * MiB, 'f');
         const int file = memfd_create("file", 0);
         ASSERT_EQ(write(file, contents.data(), contents.size()), ssize_t(contents.size()));
         recycle_blocks_of(size);
         void* block = memalign(page_size(), size);
-        ASSERT_EQ(mmap(block, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_FIXED, file, 0), block);
+        ASSERT_EQ(mmap(block, size, PROT_READ | PROT_WRITE, sharing | MAP_FIXED, file, 0), block);
         block = realloc(block, to);
         EXPECT_TRUE(holds_only(block, std::min(size, to), 'f')) << size << " to " << to;
         free(block);
@@ -126,8 +127,13 @@ TEST(LargeCanary, StillCatchesAnOverflowOfALockedBlockOrToThePagesEnd) {
   char* block = static_cast<char*>(calloc(1, kSize));
   const std::string line = report("overflow", block, "large block");
   expect_abort([=] { mlock(block, kSize), opaque(block)[kSize] = 'x', free(block); }, line);
-  expect_abort([=] { memset(opaque(block), 0, kSize + 8), free(block); }, line);
-  expect_abort([=] { memset(opaque(block), 'x', MiB + page_size()), free(block); }, line);
+  const auto overflow = [=](char byte, size_t end) {
+    for (size_t at = kSize; at < end; at++) *opaque(block + at) = byte;
+    free(block);
+  };
+  expect_abort([=] { overflow(0, kSize + 8); }, line);
+  expect_abort([=] { overflow('x', MiB + page_size()); }, line);
+  expect_abort([=] { mlock(block, kSize), overflow('x', MiB + page_size()); }, line);
   free(block);
 }
 
@@ -144,18 +150,19 @@ TEST(RecycledPages, TakeNoFaults) {
 
 TEST(FailedCall, AShrinkOfAPartlyLockedBlockAtALimitSucceeds) {
   SKIP_UNDER_QEMU_USER("ignores memory limits");
-  for (const size_t to : {6 * MiB, 6 * MiB + 1, MiB + 1}) {
-    in_child([=] {
-      char* block = filled(8 * MiB);
-      mlock(last_page(block, 8 * MiB), 1);
-      malloc_trim(0);
-      set_limit(RLIMIT_AS, mapped_bytes() - statistics().large_quarantined);
-      ASSERT_EQ(realloc(opaque(block), to), block);
-      EXPECT_TRUE(holds_only(block, to, kFill));
-      EXPECT_EQ(status_bytes("VmLck"), 0U);
-      free_sized(block, to);
-    });
-  }
+  in_fresh_process([] {
+    for (const size_t to : {6 * MiB, 6 * MiB + 1, MiB + 1}) {
+      in_child([=] {
+        char* block = filled(8 * MiB);
+        mlock(last_page(block, 8 * MiB), 1);
+        set_limit(RLIMIT_AS, mapped_bytes() / 2);
+        ASSERT_EQ(realloc(opaque(block), to), block);
+        EXPECT_TRUE(holds_only(block, to, kFill));
+        free_sized(block, to);
+        EXPECT_EQ(status_bytes("VmLck"), 0U);
+      });
+    }
+  });
 }
 
 void expect_failure_to_spare_the_quarantine(size_t size) {

@@ -70,7 +70,8 @@ void spend_mapping_budget() {
   // Where guards are sparse or off, blocks that are aligned leave holes instead.
   const size_t size = large_requests().front() / page_size() * page_size() + page_size();
   while (statistics().guard_mappings < number("heap.mapping_budget") / 16 * 11) {
-    for (int i = 0; i < 64; i++) ASSERT_NE(memalign(16 * number("target.page_size"), size), nullptr);
+    for (int i = 0; i < 64; i++)
+      ASSERT_NE(memalign(16 * number("target.page_size"), size), nullptr);
   }
 }
 

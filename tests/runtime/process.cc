@@ -162,10 +162,13 @@ std::string flags_of(const void* address) {
   for (std::string line; std::getline(smaps, line);) {
     void* begin = nullptr;
     void* end = nullptr;
-    if (sscanf(line.c_str(), "%p-%p ", &begin, &end) == 2) inside = begin <= address && address < end;
+    if (sscanf(line.c_str(), "%p-%p ", &begin, &end) == 2)
+      inside = begin <= address && address < end;
     if (!inside || !line.starts_with("VmFlags:")) continue;
-    const size_t soft_dirty = line.find(" sd");
-    return soft_dirty == std::string::npos ? line : line.erase(soft_dirty, 3);
+    for (const char* hint : {" sd", " gu"}) {
+      if (const size_t at = line.find(hint); at != std::string::npos) line.erase(at, 3);
+    }
+    return line;
   }
   return "";
 }

@@ -71,7 +71,8 @@ struct Mapping {
 };
 std::vector<Mapping> mappings();
 
-// The VmFlags line of the mapping around an address, without the flag for soft-dirty pages.
+// The VmFlags line of the mapping around an address, less the two that change nothing: that
+// its pages may be dirty, and that it may once have had markers.
 std::string flags_of(const void* address);
 
 size_t page_faults();

@@ -121,7 +121,7 @@ class Comparison : public Environment {
     return real;
   }
 
-#define BOTH(call, ...)                                          \
+#define BOTH(call, ...)                                           \
   same(#call, Linux::call(range.real __VA_OPT__(, ) __VA_ARGS__), \
        SimulatedOs::call(range.simulated __VA_OPT__(, ) __VA_ARGS__))
 
@@ -132,7 +132,7 @@ class Comparison : public Environment {
     if (call == 1) BOTH(protect, access);
     if (call == 2) BOTH(make_read_only);
     if (call == 3) BOTH(discard);
-    if (call == 4) BOTH(readable);
+    if (call == 4 && BOTH(readable) && range.pages() == 1) BOTH(is_anonymous);
     // Kernels differ on what follows for a file, and the heap's own page keeps files out of it.
     if (range.has(Page::kFile)) return;
     if (call == 5) BOTH(mark);
@@ -142,11 +142,10 @@ class Comparison : public Environment {
   }
 
   void move(Twin range, size_t how) {
-    const bool is_one = SimulatedOs::pieces(range.simulated) == Pieces::kOne;
-    const Pieces found = Linux::pieces(range.real);
-    require(found == Pieces::kSeveral || (found == Pieces::kOne && is_one),
-            "pages that differ are never one mapping");
-    if (is_one && found != Pieces::kOne) return;
+    const bool is_one = SimulatedOs::is_one_mapping(range.simulated);
+    const bool is_really_one = Linux::is_one_mapping(range.real);
+    require(is_one || !is_really_one, "pages that differ are never one mapping");
+    if (is_one != is_really_one) return;
     Twin moved = range;
     if (how == 0 && !range.has(Page::kLocked)) {
       moved.real.start = Linux::detach(range.real);

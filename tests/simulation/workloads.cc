@@ -90,7 +90,8 @@ class Workload : public Sequential {
     }
     const uintptr_t block = any_block();
     const auto tampering = [&](size_t last) {
-      const bool tampers = program().find(block)->size > subject::promises.most_small && draw(2) == 0;
+      const bool tampers =
+          program().find(block)->size > subject::promises.most_small && draw(2) == 0;
       return static_cast<Tampering>(tampers ? 1 + draw(last) : 0);
     };
     if (draw(2) == 0 && program().find(block)->kind == Kind::kMalloc) {
