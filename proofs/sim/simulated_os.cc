@@ -130,7 +130,9 @@ bool SimulatedOs::discard(Range range) {
   return allowed_on(Call::kDiscard, range) && drop_contents(range, false);
 }
 
-bool SimulatedOs::populate(Range range) { return allowed_on(Call::kPopulate, range); }
+bool SimulatedOs::populate(Range range) {
+  return allowed_on(Call::kPopulate, range) && machine.is_writable(range);
+}
 
 void SimulatedOs::touch(uintptr_t address) { machine.require_access({address, 8}, true); }
 

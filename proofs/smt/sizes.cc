@@ -39,7 +39,7 @@ struct Mapping : Linux {
     return start;
   }
 
-  static bool protect(Range range, Access /*access*/) {
+  static bool open(Range range, Access /*access*/) {
     opened = range;
     return !any_bool("mprotect fails");
   }

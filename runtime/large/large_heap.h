@@ -234,8 +234,8 @@ class LargeHeap {
       const uintptr_t last = round_down(block.key + size, page_);
       return mover().is_plain(block) && Os::readable(between(last, block.key + bytes));
     }
-    const uintptr_t last = round_down(block.key + block.size, page_);
-    return !intact || Os::protect(between(last, block.body().end()), Access::kData);
+    const Range last = between(round_down(block.key + block.size, page_), block.body().end());
+    return !intact || Os::protect(last, Access::kData) || Os::populate(last);
   }
 
   void shrink(LargeBlock& block, size_t bytes) {

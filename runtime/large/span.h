@@ -66,7 +66,7 @@ class Spans {
     if (span.start > all.start && !trim(between(all.start, span.start))) span.start = all.start;
     if (span.end < all.end() && !trim(between(span.end, all.end()))) span.end = all.end();
     if (!shut) return guard(span), true;
-    if (!Os::protect(span.body(), Access::kData)) return Os::unmap(span.all()), false;
+    if (!Os::open(span.body(), Access::kData)) return Os::unmap(span.all()), false;
     span.front = pages_.paid(kFront);
     span.rear = pages_.paid(kRear);
     return true;

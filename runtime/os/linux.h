@@ -25,6 +25,7 @@ struct Linux {
   static bool replace(Range range, Access access);
   static bool unmap(Range range);
   static bool protect(Range range, Access access);
+  static bool open(Range range, Access access);
   static bool make_read_only(Range range);
   static bool discard(Range range);
   static bool populate(Range range);

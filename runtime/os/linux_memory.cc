@@ -83,6 +83,13 @@ bool Linux::protect(Range range, Access access) {
   return system_call(SYS_mprotect, range.start, range.bytes, protection(access)) == 0;
 }
 
+// A sandbox may let no mapping gain write access. Where memory is out, replacing is no way round:
+// before Linux 6.12 the attempt would leave a hole.
+bool Linux::open(Range range, Access access) {
+  const long result = system_call(SYS_mprotect, range.start, range.bytes, protection(access));
+  return result == 0 || (result != -ENOMEM && replace(range, access));
+}
+
 bool Linux::make_read_only(Range range) {
   return system_call(SYS_mprotect, range.start, range.bytes, PROT_READ) == 0;
 }

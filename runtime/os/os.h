@@ -33,9 +33,12 @@ concept MapsPages = requires(Range range, size_t bytes, Access access, uintptr_t
   { Os::replace(range, access) } -> std::same_as<bool>;   // our own pages, by fresh ones
   { Os::unmap(range) } -> std::same_as<bool>;
   { Os::protect(range, access) } -> std::same_as<bool>;
+  {
+    Os::open(range, access)
+  } -> std::same_as<bool>;  // protect() or replace(), for pages that are zero
   { Os::make_read_only(range) } -> std::same_as<bool>;
   { Os::discard(range) } -> std::same_as<bool>;   // the pages become zero, unless a file's
-  { Os::populate(range) } -> std::same_as<bool>;  // a hint
+  { Os::populate(range) } -> std::same_as<bool>;  // for writing; false when unsure
   { Os::touch(address) };                         // faults a page in for writing
   { Os::mark(range) } -> std::same_as<bool>;      // discards, and traps within a mapping
   { Os::unmark(range) } -> std::same_as<bool>;

@@ -73,7 +73,7 @@ class Pages {
   // Opens all or part of a sealed range. Its pages are zero.
   static bool open(Range range, Seal seal, Access access) {
     if (seal.means == Seal::kMarker) return Os::unmark(range) || Os::replace(range, access);
-    return !seal || Os::protect(range, access);
+    return !seal || Os::open(range, access);
   }
 
   static bool discard(Range range, Access access) {

@@ -7,6 +7,8 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from tools.host import files, packages
 
 INSTALLED = (
@@ -45,6 +47,8 @@ def _fetch_settings():
 
 
 def _bootstrap(release, target):
+    if packages.offline():
+        pytest.skip("making a Debian root needs downloads, which --offline forbids")
     packages.require("mmdebstrap", "util-linux")
     if not _sources(release):
         subprocess.run(["apt-get", "update"], capture_output=True)

@@ -108,6 +108,16 @@ TEST(RefusedMmapFlags, ThePlainOnesAreEnough) {
   });
 }
 
+TEST(RefusedMprotect, PagesAreMappedAfreshInstead) {
+  SKIP_WITHOUT_SECCOMP();
+  in_child([] {
+    expect_clean_blocks_and_steady_errno();
+    refuse(SYS_mprotect, EPERM);
+    expect_a_sound_heap();
+    expect_geometric_growth(8 * MiB);
+  });
+}
+
 TEST(RefusedGetrandom, TheHeapStillStarts) {
   SKIP_WITHOUT_SECCOMP();
   in_fresh_process([] { refuse(SYS_getrandom, ENOSYS); }, expect_a_sound_heap);

@@ -5,7 +5,7 @@ import pytest
 from tests.runtime import googletest
 
 # Each of these makes tens of thousands of mappings.
-SLOW = "MappingBudget.*:Locking.AllMakesEveryBlockResident*:AddressSpace.OneClassMayTakeMoreThanAnEvenShare"
+SLOW = "MappingBudget.*:Locking.AllMakesEveryBlockResident*:AddressSpace.OneClassMayTake*"
 
 
 def run_suite(built, variant, tests):
