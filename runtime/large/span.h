@@ -127,7 +127,8 @@ class Spans {
   // For a freed block that can be neither closed nor unmapped.
   void abandon(Span& span) {
     if (pages_.mark(span.body()) || Os::protect(span.body(), Access::kNone)) return;
-    if (Plan::wipe_on_free && !Os::discard(span.body())) Os::wipe(span.body());
+    if (!Plan::wipe_on_free || Os::discard(span.body())) return;
+    if (Os::readable(span.body())) Os::wipe(span.body());
   }
 
   // Keeps only the front guard and the first page of a closed span.
