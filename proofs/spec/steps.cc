@@ -59,7 +59,7 @@ void check_step(const Summary& before, const Summary& after, bool allocates, boo
             "a segment keeps its class for good");
   }
 
-  require(refused || after.bare.size() <= before.bare.size(),
+  require(short_of_memory || after.bare.size() <= before.bare.size(),
           "a block loses its canary only when memory is out");
   require(refused || !before.plenty_of_mappings || !after.plenty_of_mappings ||
               after.markers <= before.markers,

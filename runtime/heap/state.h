@@ -120,6 +120,7 @@ struct State {
     small.flush_caches(thread, quarantines);
     purge_all();
     small.arenas.each_class([](SizeClass<Plan, Os>& slabs) { slabs.unmap_purged(); });
+    large.with_lock([](Large& blocks) { blocks.drop_vacancies(true); });
   }
 
   // While mappings last the large quarantine is protected, and so no part of a limit on data.
@@ -132,7 +133,7 @@ struct State {
     large.with_lock([&](Large& blocks) {
       blocks.drop_stash_while(always);
       blocks.unlearn();
-      blocks.drop_vacancies();
+      blocks.drop_vacancies(false);
     });
     resources().retention.unlearn();
     react(small.arenas.purge_while(always));

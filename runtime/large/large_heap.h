@@ -164,7 +164,7 @@ class LargeHeap {
   void unlearn() { stash_.unlearn(); }
   void set_steady(bool steady) { stash_.set_steady(steady); }
   void drop_quarantine() { retirement_.drop_quarantine(); }
-  void drop_vacancies() { retirement_.drop_vacancies(); }
+  void drop_vacancies(bool pressed) { retirement_.drop_vacancies(pressed); }
   [[nodiscard]] size_t vacant_bytes() const { return registry_.vacant_bytes(); }
 
   template <class Visit>

@@ -52,13 +52,14 @@ class Retirement {
     for (size_t left = registry_->held(); left > 0; left--) dispose(registry_->let_go(0));
   }
 
-  // Unmaps those that the budget has room for by now.
-  void drop_vacancies() {
+  // Unmaps those that the budget has room for by now. When memory is out, all of it may be spent.
+  void drop_vacancies(bool pressed) {
     for (uintptr_t at = 0; registry_->vacant_bytes() != 0;) {
       LargeBlock* block = registry_->above(at);
       if (block == nullptr) break;
       at = block->key;
-      if (!block->is_vacancy() || must_stay(*block) || !spans().unmap(*block)) continue;
+      const bool may_go = (pressed && pages_->spent() < Plan::mapping_budget) || !must_stay(*block);
+      if (!block->is_vacancy() || !may_go || !spans().unmap(*block)) continue;
       registry_->take_vacancy(*block);
       registry_->remove(*block);
     }
