@@ -1,3 +1,3 @@
-from tests.programs.fixtures import launcher, temper
+from tests.runtime.programs.fixtures import launcher, temper
 
 __all__ = ["launcher", "temper"]

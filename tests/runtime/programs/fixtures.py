@@ -1,9 +1,9 @@
-"""Fixtures for the tests that run whole programs, here and in tests/tools/bench and tests/full."""
+"""Fixtures for the tests that run whole programs, here and in tests/tools/bench and tests/runtime/software."""
 
 import pytest
 
 from generator.config.schema import Config
-from tests.programs.census import Census
+from tests.runtime.programs.census import Census
 from tools.bench import tools
 from tools.bench.launcher import Launcher, Library
 from tools.build import toolchain

@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from tests.arm64 import guest
+from tests.runtime.arm64 import guest
 from tools.emulate import kernel
 from tools.emulate.machine import Machine
 

@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from tests.full import loopback
-from tests.programs.fixtures import census, launcher, temper
+from tests.runtime.software import loopback
+from tests.runtime.programs.fixtures import census, launcher, temper
 from tools.host import packages
 
 __all__ = ["census", "launcher", "temper"]

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from tests.programs.census import counts
+from tests.runtime.programs.census import counts
 from tools.host import packages
 
 HERE = Path(__file__).parent

@@ -10,7 +10,7 @@ import subprocess
 
 import pytest
 
-from tests.arm64 import guest
+from tests.runtime.arm64 import guest
 from tools.emulate import kernel
 from tools.emulate.machine import NEWEST_CPU
 from tools.host import preload

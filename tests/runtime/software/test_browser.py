@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.full import webkit
+from tests.runtime.software import webkit
 from tools.bench.launcher import GLIBC, Library
 from tools.host import packages
 

@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tests.programs.census import compile_shim
+from tests.runtime.programs.census import compile_shim
 from tools.bench.launcher import GLIBC, Library
 from tools.host import packages
 

@@ -10,8 +10,8 @@ import os
 
 import pytest
 
-from tests.full import debian
-from tests.full.system import Crash, copy_of
+from tests.runtime.software import debian
+from tests.runtime.software.system import Crash, copy_of
 
 pytestmark = [
     pytest.mark.full,

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from generator.config import reader
-from tests.arm64 import guest
+from tests.runtime.arm64 import guest
 from tools.build import toolchain
 from tools.emulate import kernel
 from tools.emulate.machine import Machine

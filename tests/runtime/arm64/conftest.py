@@ -5,7 +5,7 @@ import hashlib
 import pytest
 
 from generator.config import reader, schema
-from tests.arm64 import guest
+from tests.runtime.arm64 import guest
 from tools.build import builder
 
 

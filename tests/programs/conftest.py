@@ -1,3 +1,0 @@
-from tests.programs.fixtures import census, launcher, temper
-
-__all__ = ["census", "launcher", "temper"]

@@ -1,0 +1,3 @@
+from tests.runtime.programs.fixtures import census, launcher, temper
+
+__all__ = ["census", "launcher", "temper"]
