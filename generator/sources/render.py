@@ -62,11 +62,12 @@ def template(name: str, /, **values: object) -> str:
 
 
 def sources(plan: Plan) -> dict[str, str]:
-    """The generated C++ and the resolved config, by path within the build folder."""
+    """The generated C++, the resolved config and the gdb script, by path within the build folder."""
     resolved = to_toml(plan.config)
     return {
         "generated/plan.h": template("plan.h.j2", plan=plan),
         "generated/identity.h": template("identity.h.j2", config=plan.config, config_text=resolved),
         "generated/resolved.toml": resolved,
         f"include/{plan.config.name}.h": template("temper.h.j2", plan=plan),
+        f"lib{plan.config.name}.so-gdb.py": template("gdb.py.j2", config=plan.config),
     }

@@ -4,6 +4,7 @@
 #include <dlfcn.h>
 
 #include "api/fork.h"
+#include "api/inspection.h"
 #include "api/libc_names.h"
 #include "api/way_out.h"
 #include "os/loaded_object.h"
@@ -30,6 +31,7 @@ void stay_loaded() {
 }
 
 [[gnu::constructor(101)]] void construct() {
+  link_inspection();
   if (WayOut::libc_heap() != nullptr) return;
   heap.prepare();
   start();

@@ -18,7 +18,8 @@
 
 namespace temper {
 
-// Defined by the proofs alone, which read private state to compare it with the specification.
+// Reads private state: in the proofs to compare it with the specification, and in the library to
+// tell a debugger where it lies.
 struct Inspector;
 
 }  // namespace temper

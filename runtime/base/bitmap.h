@@ -31,6 +31,10 @@ class Bitmap {
     first_open_ = static_cast<uint16_t>(word);
   }
 
+  [[nodiscard]] bool is_set(size_t index) const {
+    return (words_[index / kWordBits] >> (index % kWordBits) & 1) != 0;
+  }
+
   void clear(size_t index) {
     const auto word = static_cast<uint16_t>(index / kWordBits);
     words_[word] &= ~(uint64_t{1} << (index % kWordBits));

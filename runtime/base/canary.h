@@ -52,6 +52,12 @@ class Canary {
     __builtin_memset(as_pointer(address), 0, bytes);
   }
 
+  [[nodiscard]] static bool is_erased(uintptr_t address, size_t bytes) {
+    uint64_t found = 0;
+    __builtin_memcpy(&found, as_pointer(address), bytes);
+    return found == 0;
+  }
+
  private:
   friend struct temper::Inspector;
 

@@ -81,6 +81,15 @@ class Locked {
     return action(data_);
   }
 
+  // The same, if the lock is free. Says whether it was.
+  template <class Action>
+  TEMPER_LOCKING(no_thread_safety_analysis) bool try_with_lock(Action action) {
+    if (!mutex_.try_acquire()) return false;
+    action(data_);
+    mutex_.release();
+    return true;
+  }
+
   // For fork(), which holds every lock across the call.
   Mutex<Os>& mutex() { return mutex_; }
 

@@ -120,9 +120,10 @@ class alignas(16) Cache {
     }
     const size_t surplus = excess(count(c), keep);
     if (surplus == 0) return;
-    bin.count.set(static_cast<uint32_t>(keep));
+    bin.count.set(0);  // or peek() would meanwhile name slots that have gone back
     give_back(slots, surplus);
     __builtin_memmove(slots, slots + surplus, keep * sizeof(Slot));
+    bin.count.set(static_cast<uint32_t>(keep));
   }
 
   [[nodiscard]] bool is_full(const ClassPlan& c) const { return count(c) == bins_[c.index].limit; }
@@ -193,6 +194,21 @@ class alignas(16) Cache {
   // Any thread may ask.
   [[nodiscard]] size_t slots(const ClassPlan& c) const {
     return count(c) + bins_[c.index].held.get();
+  }
+
+  // The address in one of a bin's places, or 0. Any thread may ask: wherever the cache's user is
+  // stopped, these name wiped slots alone. That is not so of the outbox, which takes `at_rest`.
+  [[nodiscard]] uintptr_t peek(const ClassPlan& c, size_t place, bool at_rest) const {
+    if (place < c.magazine && place >= count(c)) {
+      if (!at_rest || !in_use(c) || place < bins_[c.index].limit) return 0;
+    }
+    const Slot& slot = reinterpret_cast<const Slot*>(this + 1)[c.bin_at + place];
+    return __atomic_load_n(&slot.address, __ATOMIC_ACQUIRE) & ~kRemote;
+  }
+
+  // The place that a slot has after `age` later ones have joined the queue.
+  [[nodiscard]] size_t place_in_queue(const ClassPlan& c, size_t age) const {
+    return c.magazine + (bins_[c.index].head + c.queue - 1 - age) % c.queue;
   }
 
   [[nodiscard]] Range entries() const {

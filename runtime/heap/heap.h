@@ -4,6 +4,7 @@
 
 #include "heap/fast_paths.h"
 #include "heap/fork.h"
+#include "heap/last_look.h"
 #include "heap/lookup.h"
 
 namespace temper {
@@ -116,6 +117,9 @@ class Heap {
   [[nodiscard]] TEMPER_INLINE size_t known_room(const void* pointer) const {
     return Lookup<Plan, Os>::known_room(root_, pointer);
   }
+
+  // Finds broken canaries and writes after free, and reports nothing.
+  Damage look(OneThread& thread, Effort effort) { return LastLook(root_, thread, effort).run(); }
 
   bool trim(OneThread& thread) {
     OneState* state = root_.started_state();

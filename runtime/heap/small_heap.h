@@ -91,6 +91,9 @@ class SmallHeap {
     statistics.small_in_use = excess(statistics.small_in_use, statistics.small_cached);
   }
 
+  auto& registry() { return registry_; }
+  auto& shared_cache(size_t arena) { return shared_[arena].cache; }
+
   // No arena opens while this is held.
   Mutex<Os>& registry_mutex() { return registry_.mutex(); }
 

@@ -44,6 +44,13 @@ class LargeCanary {
     return Os::is_anonymous({last.start, page_}) ? kBroken : kTaken;
   }
 
+  // For a block that is still in use. The program may have discarded the page and written to it
+  // since, which leaves both copies zero.
+  bool is_surely_broken(LargeBlock& block, Mover<Plan, Os> mover) const {
+    if (inspect(block, mover) != kBroken) return false;
+    return !Canary<Plan>::is_erased(block.key + block.size, bytes(block));
+  }
+
  private:
   static size_t bytes(const LargeBlock& block) {
     return block.bare ? 0 : LargeSizes<Plan>::canary_bytes(block.size, block.bytes);

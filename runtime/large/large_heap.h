@@ -174,6 +174,18 @@ class LargeHeap {
     }
   }
 
+  // Passes `visit` the start of each block with a broken canary, among the lowest `most`.
+  // Passing over 16 other spans counts as one.
+  template <class Visit>
+  void each_overflowed(size_t most, Visit visit) const {
+    LargeBlock* at = registry_.above(0);
+    for (size_t spent = 0; at != nullptr && spent / 16 < most; at = registry_.above(at->key)) {
+      const bool live = !at->freed && !at->is_vacancy();
+      spent += live ? 16 : 1;
+      if (live && canaries().is_surely_broken(*at, mover())) visit(at->key);
+    }
+  }
+
   void add_to(Statistics& statistics) const {
     statistics.large_blocks += blocks_;
     statistics.large_in_use += bytes_;

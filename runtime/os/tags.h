@@ -31,6 +31,15 @@ struct MemoryTags {
     return x9;
   }
 
+  // Lets this thread pass over tags, or not. A signal handler starts with them checked.
+  static void overlook(bool on) {
+    if (on) {
+      asm volatile(".inst 0xd503419f" : : : "memory");  // msr tco, #1
+    } else {
+      asm volatile(".inst 0xd503409f" : : : "memory");  // msr tco, #0
+    }
+  }
+
   // Gives the memory the tag that `range.start` carries.
   static void paint(Range range) {
     uintptr_t at = range.start;

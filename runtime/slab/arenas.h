@@ -76,6 +76,9 @@ class Arenas {
     for (size_t index = 0; index < count; index++) classes_[index].slabs.with_lock(action);
   }
 
+  // Requires an open arena.
+  auto& slabs(size_t arena, const ClassPlan& c) { return at(arena, c.index).slabs; }
+
   template <class Action>
   void each_mutex(Action action) {
     const size_t count = open_count() * Plan::class_count;

@@ -100,6 +100,13 @@ class SizeClass {
     }
   }
 
+  // The slabs on a list, the newest first, for as long as `visit(slab)`.
+  template <class Visit>
+  void each_slab(List name, Visit visit) const {
+    SlabId id = list(name).back();
+    while (id != 0 && visit(slab_with(id))) id = node_with(id).links.previous;
+  }
+
   // Counts slots in caches as in use; the caller knows how many those are.
   void add_to(Statistics& statistics) const {
     statistics.small_blocks += taken_;

@@ -54,6 +54,10 @@ class Build:
         return self.include_dir / f"{self.config.name}.h"
 
     @property
+    def gdb_script(self) -> Path:
+        return self.directory / f"{self.shared.name}-gdb.py"
+
+    @property
     def generated_dir(self) -> Path:
         """Holds plan.h, identity.h and resolved.toml."""
         return self.directory / "generated"
@@ -100,7 +104,7 @@ def _runtime_for_ninja() -> Path:
 
 def _generator_inputs(source: Source) -> list[Path]:
     code = [*(paths.ROOT / "generator").rglob("*.py"), *Path(__file__).parent.glob("*.py")]
-    code += paths.TEMPLATES.glob("*.h.j2")
+    code += [*paths.TEMPLATES.glob("*.h.j2"), paths.TEMPLATES / "gdb.py.j2"]
     folders = [folder for folder in _source_folders() if folder.is_dir()]
     return sorted({*source.files, *code, *folders, paths.ROOT / "build.ninja.in"})
 

@@ -43,6 +43,14 @@ def _cmake_path(path: Path, start: Path) -> str:
     return re.sub(r'[\\"$;]', r"\\\g<0>", os.path.relpath(path, start))
 
 
+def _gdb_script(layout: Layout, library: str) -> Path:
+    """gdb looks beside a library, and in a tree of its own, which only the system's prefix has."""
+    folder = layout.libdir
+    if layout.prefix == Path("/usr"):
+        folder = layout.prefix / "share/gdb/auto-load" / folder.relative_to("/")
+    return folder / f"{library}-gdb.py"
+
+
 def entries(build: Build, layout: Layout) -> list[Entry]:
     """In an order that never lets a name or a package point at a file that is not there yet."""
     name, lib = build.config.name, layout.libdir
@@ -68,6 +76,7 @@ def entries(build: Build, layout: Layout) -> list[Entry]:
         Entry(lib / build.shared.name, link_to=build.soname),
         Entry(lib / build.static.name, build.static.read_bytes()),
         Entry(layout.includedir / build.header.name, build.header.read_bytes()),
+        Entry(_gdb_script(layout, versioned), build.gdb_script.read_bytes()),
         Entry(lib / "pkgconfig" / f"{name}.pc", pkg_config),
         Entry(cmake / f"{name}ConfigVersion.cmake", render.template("package-version.cmake.j2")),
         Entry(cmake / f"{name}Config.cmake", cmake_config),

@@ -9,7 +9,7 @@ C_FUNCTIONS = {
     *("posix_memalign", "aligned_alloc", "memalign", "valloc", "pvalloc"),
     *("malloc_usable_size", "malloc_object_size", "malloc_trim", "mallopt", "mlockall"),
     *("mallinfo", "mallinfo2", "malloc_info", "malloc_stats"),
-    *("temper_version", "temper_config", "temper_stats"),
+    *("temper_version", "temper_config", "temper_stats", "temper_check_heap"),
 }
 GLIBC_NAMES = {
     *(f"__libc_{name}" for name in ("malloc", "calloc", "realloc", "free", "memalign", "valloc")),

@@ -73,6 +73,7 @@ def test_destdir_stages_the_files_and_is_not_recorded_in_them(install, tmp_path)
         "lib64/libtemper.so": "libtemper.so.0",
         "lib64/libtemper.so.0": VERSIONED,
         f"lib64/{VERSIONED}": "",
+        f"lib64/{VERSIONED}-gdb.py": "",
         "lib64/pkgconfig/temper.pc": "",
         "lib64/cmake/temper/temperConfig.cmake": "",
         "lib64/cmake/temper/temperConfigVersion.cmake": "",
