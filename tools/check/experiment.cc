@@ -41,7 +41,7 @@ std::string read_to_end(int file) {
 
 }  // namespace
 
-Laboratory::Outcome Laboratory::run(const Experiment& experiment, bool may_abort) const {
+Laboratory::Outcome Laboratory::run(const Experiment& experiment, int expected_signal) const {
   int results[2], errors[2];
   if (pipe(results) != 0 || pipe(errors) != 0) throw std::runtime_error("cannot open a pipe");
   const pid_t child = fork();
@@ -56,7 +56,7 @@ Laboratory::Outcome Laboratory::run(const Experiment& experiment, bool may_abort
   int status = 0;
   waitpid(child, &status, 0);
 
-  if (may_abort && WIFSIGNALED(status) && WTERMSIG(status) == SIGABRT) return {true, {}};
+  if (WIFSIGNALED(status) && WTERMSIG(status) == expected_signal) return {true, {}, last_words};
   if (status != 0) {
     while (last_words.ends_with('\n')) last_words.pop_back();
     if (last_words.empty() && WIFSIGNALED(status)) last_words = strsignal(WTERMSIG(status));
@@ -64,15 +64,15 @@ Laboratory::Outcome Laboratory::run(const Experiment& experiment, bool may_abort
   }
   Numbers numbers(bytes.size() / sizeof(uint64_t));
   bytes.copy(reinterpret_cast<char*>(numbers.data()), numbers.size() * sizeof(uint64_t));
-  return {false, numbers};
+  return {false, numbers, last_words};
 }
 
-Laboratory::Outcome Laboratory::provoke(const Experiment& experiment) const {
-  return run(experiment, true);
+Laboratory::Outcome Laboratory::provoke(const Experiment& experiment, int signal) const {
+  return run(experiment, signal);
 }
 
 Numbers Laboratory::measure(const Experiment& experiment) const {
-  return run(experiment, false).numbers;
+  return run(experiment, 0).numbers;
 }
 
 }  // namespace checker

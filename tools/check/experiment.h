@@ -1,6 +1,7 @@
 // Runs one experiment in a process of its own, on a heap that has only just been loaded.
 #pragma once
 
+#include <csignal>
 #include <functional>
 
 #include "library.h"
@@ -17,17 +18,18 @@ class Laboratory {
 
   struct Outcome {
     bool aborted;
-    Numbers numbers;  // none if it was aborted
+    Numbers numbers;         // none if it was aborted
+    std::string last_words;  // on standard error
   };
 
-  // For an experiment that misuses the heap. Throws if it ends in any way but these two.
-  [[nodiscard]] Outcome provoke(const Experiment& experiment) const;
+  // For an experiment that misuses the heap. Throws unless it returns or dies by `signal`.
+  [[nodiscard]] Outcome provoke(const Experiment& experiment, int signal = SIGABRT) const;
 
   // For one that does not. Throws, with the library's last words, unless it returns.
   [[nodiscard]] Numbers measure(const Experiment& experiment) const;
 
  private:
-  [[nodiscard]] Outcome run(const Experiment& experiment, bool may_abort) const;
+  [[nodiscard]] Outcome run(const Experiment& experiment, int expected_signal) const;
 
   std::string path_;
   std::string prefix_;

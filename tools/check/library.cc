@@ -86,6 +86,7 @@ Library::Library(const std::string& path, const std::string& prefix)
   bind(malloc_trim, "malloc_trim");
   bind(mallinfo2_, "mallinfo2");
   operator_new = reinterpret_cast<decltype(operator_new)>(find("_Znwm"));
+  copy = reinterpret_cast<decltype(copy)>(find("memcpy"));
   ignore_tag_faults();
 }
 

@@ -24,6 +24,7 @@ class Library {
   int (*malloc_trim)(size_t);
   const char* (*temper_config)();
   void* (*operator_new)(size_t);  // null in a private heap
+  void* (*copy)(void*, const void*, size_t);  // null unless it has a memcpy of its own
 
   // These throw when memory is out.
   [[nodiscard]] char* allocate(size_t size) const;

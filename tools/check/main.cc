@@ -41,6 +41,10 @@ constexpr Probe kProbes[] = {
     {"hardening.large_quarantine_length", probe_large_quarantine},
     {"hardening.freeze_tables", probe_frozen_tables},
     {"hardening.memory_tagging", probe_memory_tags},
+    {"hardening.checked_writes", probe_copies},
+    {"hardening.exit_check", probe_exit_check},
+    {"hardening.detailed_reports", probe_reports},
+    {"hardening.explain_faults", probe_faults},
 };
 
 void run_probes(Survey& survey) {

@@ -70,6 +70,12 @@ Blocks allocate_spaced(const Library& library, uint64_t slot, size_t count);
 std::vector<bool> stay_away(const Library& library, uint64_t slot, const Blocks& freed,
                             size_t count);
 
+// probe_access.cc
+void probe_copies(Survey& survey);
+void probe_exit_check(Survey& survey);
+void probe_reports(Survey& survey);
+void probe_faults(Survey& survey);
+
 // probe_layout.cc
 void probe_classes(Survey& survey);
 void probe_alignment(Survey& survey);

@@ -38,11 +38,14 @@ def defences(plan: Plan) -> list[Defence]:
     canary += ", at the requested size" if plan.exact_canaries else ", at the slot's end"
     slots = _held(first.queue, first.shuffle, "slot")
     large = _held(h.large_quarantine_length, h.large_quarantine_random, "block")
+    aborts, copies = h.on_misuse == "abort", not plan.config.symbol_prefix
+    looks = h.exit_check != "off" and aborts and (h.canaries or plan.check_on_allocate)
+    sampled = "every block" if h.sample_interval == 1 else f"one block in {h.sample_interval:,}"
     rows = [
         (
             "Exact free checks",
             "double and invalid frees",
-            "aborts" if h.on_misuse == "abort" else "ignores the call",
+            "aborts" if aborts else "ignores the call",
         ),
         ("Canaries", "small overflows", when(h.canaries, canary)),
         ("Slab guards", "long overflows", when(h.guard_interval, guard_spacing(h.guard_interval))),
@@ -69,6 +72,16 @@ def defences(plan: Plan) -> list[Defence]:
         ),
         ("Sized-free check", "frees as the wrong type", when(h.sized_free != "off", h.sized_free)),
         ("Mismatch check", "new paired with free", when(h.kind_mismatch)),
+        ("Checked writes", "overflows by the C library's copies", when(copies and h.checked_writes)),
+        ("Checked reads", "over-reads by the same", when(copies and h.checked_reads)),
+        ("Check at exit", "damage that no free or reuse sees", when(looks, h.exit_check)),
+        (
+            "Sampled guards",
+            "plain loads and stores that stray",
+            when(h.sample_interval, f"{sampled}, {h.sample_blocks:,} at a time"),
+        ),
+        ("Detailed reports", "bugs that cannot be traced", when(aborts and h.detailed_reports)),
+        ("Explained faults", "crashes with no cause given", when(h.explain_faults)),
         ("Frozen tables", "overwritten secrets", when(h.freeze_tables)),
         (
             "Memory tags",

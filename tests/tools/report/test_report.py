@@ -161,6 +161,31 @@ def test_every_switch_shows_among_the_defences():
             assert facts.defences(plan) != facts.defences(make_plan(start)), key.path
 
 
+@pytest.mark.parametrize(
+    ("text", "name", "setting"),
+    [
+        ("", "Check at exit", "bounded"),
+        ('hardening.exit_check = "whole"', "Check at exit", "whole"),
+        ('hardening.exit_check = "off"', "Check at exit", None),
+        ('hardening.on_misuse = "ignore"', "Check at exit", None),
+        ("hardening.sample_interval = 1000", "Sampled guards", "one block in 1,000, 32 at a time"),
+        ("hardening.sample_interval = 0", "Sampled guards", None),
+        ('symbol_prefix = "acme_"', "Checked writes", None),
+    ],
+)
+def test_a_defence_shows_as_it_is_built(text, name, setting):
+    assert {row.name: row.setting for row in facts.defences(plan_of(text))}[name] == setting
+
+
+def test_the_page_names_the_programs_that_get_no_defence_and_the_idle_time(cli, tmp_path):
+    config = tmp_path / "product.toml"
+    config.write_text('libc_malloc_for = ["/opt/<b>/old"]\nheap.retain_seconds = 77\n')
+    assert cli("report", "--config", config, "--build-dir", tmp_path).returncode == 0
+    shown = Page((tmp_path / "report.html").read_text())
+    assert "/opt/<b>/old" in shown.text
+    assert "77 s" in shown.text
+
+
 def test_worst_case_memory_adds_up_for_one_class():
     plan = plan_of(
         'extends = "paper"\n[heap]\narenas = 2\nsize_classes = [1024]\nslab_size = "64KiB"\n'

@@ -1,0 +1,127 @@
+// The defences that act away from malloc and free: in copies, at exit, and in reports.
+#include <cstdlib>
+#include <cstring>
+
+#include "probes.h"
+
+namespace checker {
+namespace {
+
+bool aborts_on_misuse(const Survey& survey) {
+  return survey.config.word("hardening.on_misuse") == "abort";
+}
+
+enum class Side : uint8_t { kDestination, kSource };
+
+// Whether memcpy is stopped at one byte past a block: the process ends, or no byte moves.
+bool refuses_copy(const Survey& survey, Side side) {
+  const size_t size = request_for(survey.smallest());
+  const auto outcome = survey.laboratory.provoke([&](const Library& library) -> Numbers {
+    if (library.copy == nullptr) return {0};
+    char* block = library.allocate(size);
+    const size_t room = library.malloc_object_size(block);
+    std::string outside(room + 1, 'x');
+    *block = 'y';
+    library.copy(side == Side::kSource ? outside.data() : block,
+                 side == Side::kSource ? block : outside.data(), room + 1);
+    return {*block != outside.front()};
+  });
+  return outcome.aborted || outcome.numbers[0] != 0;
+}
+
+// Whether exit finds damage to one of `count` blocks, which is neither among the first to be made
+// nor among the last.
+bool exit_finds_damage(const Survey& survey, size_t count) {
+  const uint64_t slot = survey.smallest();
+  const size_t size = request_for(slot);
+  const auto damage = [&](const Library& library) -> Numbers {
+    char* block = library.allocate(size, count)[count / 2];
+    const bool overflows = survey.config.on("hardening.canaries");
+    if (!overflows) library.free(block);
+    char& byte = block[overflows ? size : 0];
+    byte = static_cast<char>(~byte);
+    exit(0);
+  };
+  return survey.laboratory.provoke(damage).aborted;
+}
+
+// An address that traps, of whichever kind the library has; 0 if it has none.
+uint64_t find_a_trap(const Survey& survey, const Library& library) {
+  const size_t size = round_up(survey.classes.back() + 1, survey.page());
+  char* large = library.allocate(size);
+  if (is_guard(address_of(large) + size)) return address_of(large) + size;
+  library.free(large);
+  if (is_guard(address_of(large))) return address_of(large);
+  const uint64_t slot = survey.middle(), slab = survey.slab_bytes(slot);
+  const uint64_t slabs = std::min<uint64_t>(survey.config.number("hardening.guard_interval"), 64);
+  for (const char* block : library.allocate(request_for(slot), (slabs + 1) * slab / slot)) {
+    const uint64_t next_page = round_up(address_of(block) + slot, survey.page());
+    if (is_guard(next_page)) return next_page;
+  }
+  return 0;
+}
+
+}  // namespace
+
+void probe_copies(Survey& survey) {
+  const std::string writes = "hardening.checked_writes", reads = "hardening.checked_reads";
+  if (!survey.config.word("symbol_prefix").empty()) {
+    return survey.findings.skip(writes, "a private heap takes no name of the C library's");
+  }
+  survey.compare_switch(writes, survey.config.on(writes), refuses_copy(survey, Side::kDestination),
+                        "memcpy refuses to write past a block", "memcpy writes past a block");
+  survey.compare_switch(reads, survey.config.on(reads), refuses_copy(survey, Side::kSource),
+                        "memcpy refuses to read past a block", "memcpy reads past a block");
+}
+
+void probe_exit_check(Survey& survey) {
+  const Settings& config = survey.config;
+  const bool can_find = config.on("hardening.canaries") || (config.on("hardening.wipe_on_free") &&
+                                                            config.on("hardening.check_on_allocate"));
+  std::string reach = "off";
+  if (exit_finds_damage(survey, 1)) {
+    // Without canaries, the damage is to the slot that was freed last, which any look finds.
+    if (!config.on("hardening.canaries") && config.word("hardening.exit_check") != "off") {
+      return survey.findings.add("hardening.exit_check", can_find, "no check at exit",
+                                 "exit finds a write after free");
+    }
+    constexpr uint64_t kMostBytes = 256 << 20;
+    const size_t many = std::clamp<uint64_t>(kMostBytes / survey.smallest(), 2048, 100'000);
+    reach = exit_finds_damage(survey, many) ? "whole" : "bounded";
+  }
+  const bool acts = can_find && aborts_on_misuse(survey);
+  survey.findings.compare("hardening.exit_check",
+                          "check at exit: " + (acts ? config.word("hardening.exit_check") : "off"),
+                          "check at exit: " + reach);
+}
+
+void probe_reports(Survey& survey) {
+  const auto outcome = survey.laboratory.provoke([&](const Library& library) -> Numbers {
+    library.free(library.allocate(request_for(survey.smallest())) + 1);
+    return {};
+  });
+  if (!outcome.aborted) return;  // it makes no reports, which probe_bad_frees has judged
+  const std::string key = "hardening.detailed_reports";
+  survey.compare_switch(key, survey.config.on(key),
+                        outcome.last_words.find("#0 ") != std::string::npos,
+                        "a report gives the stack", "a report gives no stack");
+}
+
+void probe_faults(Survey& survey) {
+  const std::string key = "hardening.explain_faults";
+  const auto outcome = survey.laboratory.provoke(
+      [&](const Library& library) -> Numbers {
+        const uint64_t trap = find_a_trap(survey, library);
+        if (trap != 0) *reinterpret_cast<volatile char*>(trap) = 1;
+        return {};
+      },
+      SIGSEGV);
+  if (!outcome.aborted) {
+    if (survey.config.on(key)) survey.findings.skip(key, "no page was found that traps");
+    return;
+  }
+  survey.compare_switch(key, survey.config.on(key), outcome.last_words.starts_with("temper: "),
+                        "a fault on a guard is explained", "a fault on a guard kills in silence");
+}
+
+}  // namespace checker
