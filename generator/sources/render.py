@@ -62,7 +62,7 @@ def template(name: str, /, **values: object) -> str:
 
 
 def sources(plan: Plan) -> dict[str, str]:
-    """The generated C++, the resolved config and the gdb script, by path within the build folder."""
+    """The generated C++, the resolved config and the gdb script, by path in the build folder."""
     resolved = to_toml(plan.config)
     return {
         "generated/plan.h": template("plan.h.j2", plan=plan),

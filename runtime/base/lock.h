@@ -83,7 +83,8 @@ class Locked {
 
   // The same, if the lock is free. Says whether it was.
   template <class Action>
-  TEMPER_LOCKING(no_thread_safety_analysis) bool try_with_lock(Action action) {
+  TEMPER_LOCKING(no_thread_safety_analysis)
+  bool try_with_lock(Action action) {
     if (!mutex_.try_acquire()) return false;
     action(data_);
     mutex_.release();

@@ -197,7 +197,8 @@ class LastLook {
     spend(bytes);
   }
 
-  // Gives each class that `wants` one an equal share of the steps, and of what those before it left.
+  // Gives each class that `wants` one an equal share of the steps, and of what those before it
+  // left.
   template <class Wants, class Look>
   void share_out(Wants wants, Look look) {
     bool wanted[Plan::class_count];

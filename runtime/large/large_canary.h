@@ -33,7 +33,25 @@ class LargeCanary {
     if (has_copy(block)) Canary<Plan>::erase(key + block.bytes - 8);
   }
 
+  // For a block that is being freed or resized.
   [[nodiscard]] Finding inspect(const LargeBlock& block) const {
+    return inspect(block, [](Range page) { return Os::is_anonymous(page); });
+  }
+
+  // For a block that is still in use. The program may have discarded the page and written to it
+  // since, which leaves the canary zero. And the question to the kernel must go unnoticed: it shuts
+  // the page for a moment, and leaves it writable.
+  [[nodiscard]] bool is_surely_broken(const LargeBlock& block) const {
+    const auto is_anonymous = [](Range page) {
+      return Os::single_threaded() && Os::populate(page) && Os::is_anonymous(page);
+    };
+    return inspect(block, is_anonymous) == kBroken &&
+           !Canary<Plan>::is_erased(block.key + block.size, bytes(block));
+  }
+
+ private:
+  template <class IsAnonymous>
+  [[nodiscard]] Finding inspect(const LargeBlock& block, IsAnonymous is_anonymous) const {
     if (block.bare) return kTaken;
     if (bytes(block) == 0) return kNone;
     const Range last = between(round_down(block.key + block.size, page_), block.body().end());
@@ -41,17 +59,9 @@ class LargeCanary {
     if (canary_.intact(block.key + block.size, bytes(block))) return kIntact;
     if (has_copy(block) && canary_.intact(block.body().end() - 8)) return kBroken;
     if (has_copy(block) && is_zero(between(block.key + block.size, last.end()))) return kTaken;
-    return Os::is_anonymous({last.start, page_}) ? kBroken : kTaken;
+    return is_anonymous(Range{last.start, page_}) ? kBroken : kTaken;
   }
 
-  // For a block that is still in use. The program may have discarded the page and written to it
-  // since, which leaves both copies zero.
-  bool is_surely_broken(LargeBlock& block, Mover<Plan, Os> mover) const {
-    if (inspect(block, mover) != kBroken) return false;
-    return !Canary<Plan>::is_erased(block.key + block.size, bytes(block));
-  }
-
- private:
   static size_t bytes(const LargeBlock& block) {
     return block.bare ? 0 : LargeSizes<Plan>::canary_bytes(block.size, block.bytes);
   }

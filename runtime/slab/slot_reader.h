@@ -28,8 +28,8 @@ class SlotReader {
     const Range canary = {slot.address + usable, Canary<Plan>::kBytes};
     if (usable + canary.bytes > c.size) return false;  // the size is half of one life's
     if (!can_read(canary) || checks_.canary.intact(canary.start)) return false;
-    // The exchange stores what is there. Being a release, it puts the reading before the wipe of any
-    // free that it does not see; a load would not, where stores can pass each other.
+    // The exchange stores what is there. Being a release, it puts the reading before the wipe of
+    // any free that it does not see; a load would not, where stores can pass each other.
     const auto still = [&] {
       return !checks_.canary.intact(canary.start) && slot.size(c, live) == size &&
              slot.cell->replace<kRelease>(live.bits(), live.bits()) &&
@@ -66,7 +66,7 @@ class SlotReader {
     if (page.start < slot.address || page.start == canary.start) return false;
     if (page.end() > slot.address + c.size) return false;
     return Canary<Plan>::is_erased(canary.start, min(canary.bytes, page.end() - canary.start)) ||
-           Os::pieces(slab.memory(c)) == Pieces::kSeveral;
+           !Os::is_one_mapping(slab.memory(c));
   }
 
   // Any page may be gone or shut: RDMA libraries keep all that a buffer touches from a child.

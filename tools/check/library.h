@@ -23,7 +23,7 @@ class Library {
   size_t (*malloc_object_size)(const void*);
   int (*malloc_trim)(size_t);
   const char* (*temper_config)();
-  void* (*operator_new)(size_t);  // null in a private heap
+  void* (*operator_new)(size_t);              // null in a private heap
   void* (*copy)(void*, const void*, size_t);  // null unless it has a memcpy of its own
 
   // These throw when memory is out.

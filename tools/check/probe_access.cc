@@ -76,8 +76,9 @@ void probe_copies(Survey& survey) {
 
 void probe_exit_check(Survey& survey) {
   const Settings& config = survey.config;
-  const bool can_find = config.on("hardening.canaries") || (config.on("hardening.wipe_on_free") &&
-                                                            config.on("hardening.check_on_allocate"));
+  const bool can_find =
+      config.on("hardening.canaries") ||
+      (config.on("hardening.wipe_on_free") && config.on("hardening.check_on_allocate"));
   std::string reach = "off";
   if (exit_finds_damage(survey, 1)) {
     // Without canaries, the damage is to the slot that was freed last, which any look finds.

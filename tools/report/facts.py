@@ -72,7 +72,11 @@ def defences(plan: Plan) -> list[Defence]:
         ),
         ("Sized-free check", "frees as the wrong type", when(h.sized_free != "off", h.sized_free)),
         ("Mismatch check", "new paired with free", when(h.kind_mismatch)),
-        ("Checked writes", "overflows by the C library's copies", when(copies and h.checked_writes)),
+        (
+            "Checked writes",
+            "overflows by the C library's copies",
+            when(copies and h.checked_writes),
+        ),
         ("Checked reads", "over-reads by the same", when(copies and h.checked_reads)),
         ("Check at exit", "damage that no free or reuse sees", when(looks, h.exit_check)),
         (

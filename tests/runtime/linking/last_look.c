@@ -76,6 +76,7 @@ static void* read_a_stream(void* stream) {
   flockfile(stream);
   pthread_barrier_wait(&barrier);
   for (;;) pause();
+  return NULL;
 }
 
 static void overflow_beside_a_reader(void) {
@@ -106,7 +107,8 @@ static void exits_cleanly(pid_t child) {
 static void own_pages(void) {
   const size_t page = (size_t)getpagesize();
   const int advice[] = {MADV_DONTNEED, MADV_DONTFORK, MADV_WIPEONFORK};
-  for (size_t i = 0; i < 3; i++) CHECK(madvise(memset(valloc(size), 1, size), size, advice[i]) == 0);
+  for (size_t i = 0; i < 3; i++)
+    CHECK(madvise(memset(valloc(size), 1, size), size, advice[i]) == 0);
   CHECK(mprotect(valloc(size), size, PROT_NONE) == 0);
   CHECK(mprotect(valloc(size), page, PROT_NONE) == 0);
   char* reused = valloc(size);
@@ -136,6 +138,7 @@ static void* churn(void* seed) {
     free((x >> 20 & 1) != 0 ? atomic_exchange(&passed[x >> 12 & 7], block) : block);
     if (x >> 20 == 1) malloc_trim(0);
   }
+  return NULL;
 }
 
 static void start_threads(void) {

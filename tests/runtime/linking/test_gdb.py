@@ -13,7 +13,8 @@ from tools.host import packages
 
 SLOT = r"\(\d+-byte class, arena 0\)"
 QUESTIONS = {
-    "{small}+5": rf"5 bytes into a live block {SLOT}\n  \[{{small}}, 0x\w+\), 21 bytes, from malloc",
+    "{small}+5": rf"5 bytes into a live block {SLOT}\n"
+    r"  \[{small}, 0x\w+\), 21 bytes, from malloc",
     "{small}+22": r"1 byte after a live block",
     "{long}+70000": r"70000 bytes into a live block .*\n.* 70001 bytes, from malloc",
     "{array}": r"0 bytes into a live block .*\n.* 300 bytes, from new\[\]",
@@ -57,7 +58,9 @@ def live(program, library, folder, questions, first=()):
     take = f"python [gdb.execute('set $' + line) for line in open({str(printed)!r})]"
     preload = [f"set exec-wrapper env LD_PRELOAD={library}"] if library else []
     commands = [*first, *preload, f"run > {printed}", take, *questions]
-    return gdb(program, commands=commands, trusted=library or folder), addresses(printed.read_text())
+    return gdb(
+        program, commands=commands, trusted=library.parent if library else folder
+    ), addresses(printed.read_text())
 
 
 class Variables(dict):
@@ -83,7 +86,7 @@ def test_the_installed_script_loads_itself_for_a_process_and_its_gcore(plain, co
     program, library, core = compiled("debugged.cc"), plain[1], tmp_path / "core"
     output, names = live(program, library, tmp_path, [*asking(Variables()), f"gcore {core}"])
     assert_answered(output, names)
-    assert_answered(gdb(program, core, commands=asking(names), trusted=library), names)
+    assert_answered(gdb(program, core, commands=asking(names), trusted=library.parent), names)
 
 
 def test_a_core_from_the_kernel_is_read(plain, compiled, tmp_path):
@@ -101,7 +104,7 @@ def test_a_core_from_the_kernel_is_read(plain, compiled, tmp_path):
         text=True,
     )
     (core,), names = tmp_path.iterdir(), addresses(done.stdout)
-    assert_answered(gdb(program, core, commands=asking(names), trusted=library), names)
+    assert_answered(gdb(program, core, commands=asking(names), trusted=library.parent), names)
 
 
 def test_a_stripped_program_with_the_archive_is_read_after_source(plain, compiled, tmp_path):
