@@ -6,6 +6,7 @@
 
 #include <span>
 
+#include "api/copies.h"
 #include "api/fork.h"
 #include "os/symbol_editor.h"
 
@@ -111,6 +112,7 @@ void take_libc_names() {
   SymbolEditor editor(libc);
   for (const char* name : kLibcNames) editor.redirect(name, self.find(name));
   take_fork_names(editor);
+  take_copy_names(editor);
   first_objects.store<kRelaxed>(count_loaded_objects());
 }
 

@@ -45,12 +45,6 @@ LoadedObject walk(Wanted wanted) {
   return {};
 }
 
-uint32_t gnu_hash(const char* name) {
-  uint32_t hash = 5381;
-  for (; *name != 0; name++) hash = 33 * hash + static_cast<uint8_t>(*name);
-  return hash;
-}
-
 uint32_t sysv_hash(const char* name) {
   uint32_t hash = 0;
   for (; *name != 0; name++) {
@@ -67,7 +61,8 @@ LoadedObject::LoadedObject(uintptr_t base, const Elf64_Dyn* dynamic)
       dynamic_(dynamic),
       symbols_(reinterpret_cast<const Elf64_Sym*>(address(DT_SYMTAB))),
       names_(reinterpret_cast<const char*>(address(DT_STRTAB))),
-      gnu_hash_(reinterpret_cast<const uint32_t*>(address(DT_GNU_HASH))) {}
+      gnu_hash_(reinterpret_cast<const uint32_t*>(address(DT_GNU_HASH))),
+      versions_(reinterpret_cast<const Elf64_Half*>(address(DT_VERSYM))) {}
 
 LoadedObject LoadedObject::self_before_libc() {
   const LoadedObject found = walk([](const LoadedObject&, bool is_self) { return is_self; });
@@ -119,14 +114,15 @@ const Elf64_Sym* LoadedObject::symbol(const char* name, const Elf64_Sym* after) 
   return index != 0 ? symbols_ + index : nullptr;
 }
 
-void* LoadedObject::find(const char* name) const {
+void* LoadedObject::find(const char* name) const { return find(name, getauxval(AT_HWCAP)); }
+
+void* LoadedObject::find(const char* name, uint64_t capabilities) const {
   constexpr Elf64_Half kNotDefault = 0x8000;
-  const auto* versions = reinterpret_cast<const Elf64_Half*>(address(DT_VERSYM));
   for (const Elf64_Sym* found = symbol(name); found != nullptr; found = symbol(name, found)) {
-    if (versions != nullptr && (versions[found - symbols_] & kNotDefault) != 0) continue;
+    if (versions_ != nullptr && (versions_[found - symbols_] & kNotDefault) != 0) continue;
     const uintptr_t place = base_ + found->st_value;
     if (ELF64_ST_TYPE(found->st_info) != STT_GNU_IFUNC) return reinterpret_cast<void*>(place);
-    return reinterpret_cast<void* (*)(uint64_t)>(place)(getauxval(AT_HWCAP));
+    return reinterpret_cast<void* (*)(uint64_t)>(place)(capabilities);
   }
   return nullptr;
 }

@@ -20,6 +20,12 @@ struct LinkMap {
 // The program, which heads the list. A static one may have no list.
 const LinkMap* first_object();
 
+constexpr uint32_t gnu_hash(const char* name) {
+  uint32_t hash = 5381;
+  for (; *name != 0; name++) hash = 33 * hash + static_cast<uint8_t>(*name);
+  return hash;
+}
+
 class LoadedObject {
  public:
   constexpr LoadedObject() = default;
@@ -45,6 +51,9 @@ class LoadedObject {
   // The default version's address, or null. An indirect function is resolved.
   [[nodiscard]] void* find(const char* name) const;
 
+  // The same, given AT_HWCAP. It calls nothing in the C library but the function's resolver.
+  [[nodiscard]] void* find(const char* name, uint64_t capabilities) const;
+
  private:
   [[nodiscard]] bool defines(uint32_t index, const char* name) const;
 
@@ -53,6 +62,7 @@ class LoadedObject {
   const Elf64_Sym* symbols_ = nullptr;
   const char* names_ = nullptr;
   const uint32_t* gnu_hash_ = nullptr;
+  const Elf64_Half* versions_ = nullptr;
 };
 
 // The first definition among the objects that come before the C library, or null.

@@ -62,10 +62,12 @@ SymbolEditor::~SymbolEditor() {
 void SymbolEditor::redirect(const char* name, const void* target) {
   if (writable_ == 0 || target == nullptr) return;
   for (const Elf64_Sym* symbol = nullptr; (symbol = library_.symbol(name, symbol)) != nullptr;) {
-    if (ELF64_ST_TYPE(symbol->st_info) != STT_FUNC) continue;
+    const unsigned type = ELF64_ST_TYPE(symbol->st_info);
+    if (type != STT_FUNC && type != STT_GNU_IFUNC) continue;
     auto* entry =
         static_cast<Elf64_Sym*>(as_pointer(as_address(symbol) - pages_.start + writable_));
     __atomic_store_n(&entry->st_value, as_address(target) - library_.base(), __ATOMIC_RELAXED);
+    if (type != STT_FUNC) entry->st_info = ELF64_ST_INFO(ELF64_ST_BIND(symbol->st_info), STT_FUNC);
   }
 }
 

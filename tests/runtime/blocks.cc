@@ -49,9 +49,21 @@ void shuffle(std::vector<char*>& blocks) {
   std::shuffle(blocks.begin(), blocks.end(), std::minstd_rand(blocks.size()));
 }
 
+uint64_t word_at(const void* address) {
+  struct [[gnu::packed, gnu::may_alias]] Unaligned {
+    uint64_t word;
+  };
+  return static_cast<const Unaligned*>(address)->word;
+}
+
+// By plain loads, since memcmp is refused on a freed block.
 bool holds_only(const void* block, size_t size, char byte) {
   const char* bytes = static_cast<const char*>(block);
-  return size == 0 || (bytes[0] == byte && memcmp(bytes, bytes + 1, size - 1) == 0);
+  const uint64_t word = UINT64_MAX / 255 * static_cast<uint8_t>(byte);
+  size_t at = 0;
+  while (size - at >= sizeof word && word_at(bytes + at) == word) at += sizeof word;
+  while (at < size && bytes[at] == byte) at++;
+  return at == size;
 }
 
 bool is_freed(const void* block) {

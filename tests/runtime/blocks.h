@@ -31,6 +31,7 @@ std::vector<char*> filled_blocks(size_t count, size_t size);
 void free_all(const std::vector<char*>& blocks);
 void shuffle(std::vector<char*>& blocks);
 
+uint64_t word_at(const void* address);
 bool holds_only(const void* block, size_t size, char byte);
 
 // Whether the heap denies that a block is live. It forgets a large one that has left quarantine.

@@ -37,9 +37,7 @@ char* block_among_neighbours(size_t size) {
 }
 
 uint64_t word_after(const char* block) {
-  uint64_t word = 0;
-  memcpy(&word, opaque(block) + malloc_usable_size(const_cast<char*>(block)), sizeof word);
-  return word;
+  return word_at(opaque(block) + malloc_usable_size(const_cast<char*>(block)));
 }
 
 TEST(Wipe, AFreedBlockHoldsNoDataOrCannotBeRead) {
@@ -297,7 +295,7 @@ TEST(Canary, ASecretOneIsNotLeftInsideAGrownBlock) {
       }
       const uint64_t canary = word_after(block);
       block = static_cast<char*>(realloc(block, usable + growth));
-      EXPECT_TRUE(canary == 0 || memcmp(block + usable, &canary, 8) != 0) << size << "+" << growth;
+      EXPECT_TRUE(canary == 0 || word_at(block + usable) != canary) << size << "+" << growth;
       free(block);
     }
   }

@@ -59,7 +59,8 @@ TEST(SlabGuards, AnOverrunFaults) {
   const Outcome outcome = run_child([] {
     const size_t reach = most_bytes_between_guards(200);
     const std::vector<char*> blocks = filled_blocks(3 * reach / 200, 200);
-    memset(blocks[blocks.size() / 2], kFill, reach + 1);
+    volatile char* const block = blocks[blocks.size() / 2];
+    for (size_t at = 0; at <= reach; at++) block[at] = kFill;
     _exit(0);
   });
   EXPECT_TRUE(outcome.killed_by(SIGSEGV)) << "wait status " << outcome.status;

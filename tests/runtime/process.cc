@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -179,14 +180,16 @@ size_t page_faults() {
   return static_cast<size_t>(usage.ru_minflt + usage.ru_majflt);
 }
 
+// By system calls, since the C library's read and write are refused outside a live block.
 bool readable(const void* address) {
   const Pipe probe;
-  return write(probe.ends[1], address, 1) == 1;
+  return syscall(SYS_write, probe.ends[1], address, 1) == 1;
 }
 
 bool writable(void* address) {
   const Pipe probe;
-  return write(probe.ends[1], address, 1) == 1 && read(probe.ends[0], address, 1) == 1;
+  return syscall(SYS_write, probe.ends[1], address, 1) == 1 &&
+         syscall(SYS_read, probe.ends[0], address, 1) == 1;
 }
 
 bool is_resident(const void* address) {

@@ -81,6 +81,36 @@ def _source_folders() -> list[Path]:
     return [paths.RUNTIME / name for name in ("api", "checks", "os")]
 
 
+def checks_copies(config: Config) -> bool:
+    """Whether the C library's copies are wrapped. Where misuse is ignored, all would go ahead."""
+    hardening = config.hardening
+    wanted = (
+        hardening.checked_writes or hardening.checked_reads
+    ) and hardening.on_misuse == "abort"
+    return wanted and config.target.libc == "glibc" and not config.symbol_prefix
+
+
+def _is_wanted(config: Config, source: Path) -> bool:
+    if source.stem.startswith(("copies_", "next_definitions", "rebinding_")):
+        return checks_copies(config)
+    return not (config.symbol_prefix and source.stem.startswith("operators"))
+
+
+def _own_flags(config: Config, source: Path) -> tuple[str, ...]:
+    flags = ["-fexceptions"] if source.stem.startswith("operators_") else []
+    if not checks_copies(config):
+        return tuple(flags)
+    flags.append("-DTEMPER_CHECKED_COPIES")
+    if not source.stem.startswith("copies_"):
+        flags += ["-include", "os/own_copies.h"]
+    elif config.hardening.checked_reads:
+        flags.append("-DTEMPER_CHECKED_READS")
+    # These may run before the library is relocated, when ARM64 cannot reach the stack's canary.
+    if source.stem in ("loaded_object", "next_definitions"):
+        flags.append("-fno-stack-protector")
+    return tuple(flags)
+
+
 def _units(config: Config, runtime: Path, extra_sources: Sequence[Path]) -> list[Unit]:
     found = [source for folder in _source_folders() for source in sorted(folder.glob("*.cc"))]
     found = [runtime / source.relative_to(paths.RUNTIME) for source in found]
@@ -88,12 +118,12 @@ def _units(config: Config, runtime: Path, extra_sources: Sequence[Path]) -> list
         Unit(
             source=source,
             object=f"objects/{source.parent.name}_{source.stem}.o",
-            flags=("-fexceptions",) if source.stem.startswith("operators_") else (),
+            flags=_own_flags(config, source),
             in_shared=not source.stem.endswith("_static"),
             in_static=not source.stem.endswith("_shared"),
         )
         for source in (*found, *extra_sources)
-        if not (config.symbol_prefix and source.stem.startswith("operators"))
+        if _is_wanted(config, source)
     ]
 
 

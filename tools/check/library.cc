@@ -5,6 +5,7 @@
 #include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include <stdexcept>
@@ -21,11 +22,13 @@ namespace checker {
 namespace {
 
 // Sends the byte at an address through a pipe, and back to where it was if `write_back`.
+// It makes the system calls itself, since a preloaded library may refuse read and write.
 bool can_copy(uint64_t address, bool write_back) {
   int ends[2];
   if (pipe(ends) != 0) throw std::runtime_error("cannot open a pipe");
   void* byte = reinterpret_cast<void*>(address);
-  const bool copied = write(ends[1], byte, 1) == 1 && (!write_back || read(ends[0], byte, 1) == 1);
+  const bool copied = syscall(SYS_write, ends[1], byte, 1) == 1 &&
+                      (!write_back || syscall(SYS_read, ends[0], byte, 1) == 1);
   close(ends[0]);
   close(ends[1]);
   return copied;

@@ -74,7 +74,8 @@ void probe_canaries(Survey& survey) {
                         "one byte past the request goes unseen");
   const auto canary = [&](const Library& library) -> Numbers {
     uint64_t value = 0;
-    memcpy(&value, library.allocate(size) + size, sizeof value);
+    const volatile char* end = library.allocate(size) + size;
+    for (size_t i = 0; i < sizeof value; i++) value = value << 8 | static_cast<uint8_t>(end[i]);
     return {value};
   };
   const Numbers first = survey.laboratory.measure(canary);

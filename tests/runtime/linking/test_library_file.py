@@ -4,6 +4,8 @@ import re
 
 import pytest
 
+from tools.build import builder
+
 C_FUNCTIONS = {
     *("malloc", "calloc", "realloc", "reallocarray", "free", "free_sized", "free_aligned_sized"),
     *("posix_memalign", "aligned_alloc", "memalign", "valloc", "pvalloc"),
@@ -15,6 +17,25 @@ GLIBC_NAMES = {
     *(f"__libc_{name}" for name in ("malloc", "calloc", "realloc", "free", "memalign", "valloc")),
     *("__libc_pvalloc", "__libc_mallopt", "__libc_mallinfo", "cfree", "__register_atfork", "popen"),
 }
+FORTIFIED = """memcpy memmove mempcpy memset explicit_bzero wmemcpy wmemmove wmempcpy
+    wmemset strcpy stpcpy strncpy stpncpy strcat strncat wcscpy wcpcpy
+    wcsncpy wcpncpy wcscat wcsncat sprintf vsprintf snprintf vsnprintf
+    swprintf vswprintf read pread pread64 recv recvfrom fread fread_unlocked
+    fgets fgets_unlocked fgetws fgetws_unlocked getcwd readlink readlinkat
+    gethostname"""
+WRITERS = """__mempcpy memccpy bcopy bzero strxfrm wcsxfrm getrandom getentropy
+    getdents64 readv preadv preadv64 preadv2 preadv64v2 recvmsg recvmmsg"""
+READERS = """strlen strnlen wcslen wcsnlen strdup strndup wcsdup memcmp bcmp wmemcmp
+    strcmp strncmp strcasecmp strncasecmp wcscmp wcsncmp memchr wmemchr
+    memrchr memmem strchr strchrnul strrchr wcschr wcsrchr strstr wcsstr
+    strpbrk strspn strcspn write pwrite pwrite64 send sendto fwrite
+    fwrite_unlocked writev pwritev pwritev64 pwritev2 pwritev64v2 sendmsg
+    sendmmsg"""
+WRITING_COPIES = {
+    *f"{FORTIFIED} {WRITERS}".split(),
+    *(f"__{name}_chk" for name in FORTIFIED.split()),
+}
+COPIES = WRITING_COPIES | set(READERS.split())
 # What a static glibc's fork calls; its own malloc defines these too.
 FORK_HOOKS = {f"__malloc_fork_{step}" for step in ("lock_parent", "unlock_parent", "unlock_child")}
 ALIGNMENTS = ("", "St11align_val_t")
@@ -34,12 +55,15 @@ def library(built, variant):
     return build.shared
 
 
-def test_exactly_the_entry_points_are_exported(run, library):
+def test_exactly_the_entry_points_are_exported(run, library, built, variant):
+    config, copies = built(variant).config, set()
+    if builder.checks_copies(config):
+        copies = COPIES if config.hardening.checked_reads else WRITING_COPIES
     symbols = run("nm", "--dynamic", "--defined-only", "--format=posix", library)
     assert len(OPERATORS) == 20
     assert {
         line.split()[0] for line in symbols.splitlines()
-    } == C_FUNCTIONS | GLIBC_NAMES | OPERATORS
+    } == C_FUNCTIONS | GLIBC_NAMES | OPERATORS | copies
 
 
 def test_the_archive_takes_no_other_name_from_a_program(run, default):

@@ -16,9 +16,9 @@ UNCHECKED_COPIES = {
     "---+": "memcpy-after-free memset-after-free write-after-free-then-exit",
 }
 MISSED = {
-    "strict": [UNCHECKED_COPIES],
-    "default": [UNCHECKED_COPIES, {"----": "free-a-new-array"}],
-    "small": [UNCHECKED_COPIES, {"----": "free-a-new-array"}],
+    "strict": [],
+    "default": [{"----": "free-a-new-array"}],
+    "small": [{"----": "free-a-new-array"}],
     "light": [
         UNCHECKED_COPIES,
         {

@@ -1,0 +1,59 @@
+// The shared library's wrappers, which the loader finds before the C library's functions.
+#include "api/copies.h"
+
+#define TEMPER_EXPORTS_COPIES
+#include "api/copies/wrappers.h"
+
+namespace temper {
+namespace copies {
+namespace {
+
+// It takes no lock, since a signal handler may interrupt it and call it again.
+void find_all() {
+  static constinit Atomic<bool> found;
+  if (found.load<kAcquire>()) return;
+  const LoadedObject libc = find_next_definitions(kNames, definitions.thawed().next);
+  if (!libc) return;
+  let_memcpy_overlap(libc);
+  found.store<kRelease>(true);
+}
+
+// A program in `libc_malloc_for` needs the definitions too, though its heap never starts.
+[[gnu::constructor(101)]] void construct() {
+  find_all();
+  if constexpr (Plan::freeze_tables) definitions.freeze<Linux>();
+}
+
+}  // namespace
+
+void* find_definition(Name name) {
+  find_all();
+  if (void* found = known_definition(name)) return found;
+  constexpr static char kText[] =
+      "temper: cannot find the C library's functions; if an IFUNC resolver calls one, mount "
+      "/proc\n";
+  Linux::write_error(kText, sizeof kText - 1);
+  __builtin_trap();
+}
+
+}  // namespace copies
+
+// So no other thread can be finding them when they are frozen.
+void take_copy_names(SymbolEditor& /*libc*/) { copies::find_all(); }
+
+}  // namespace temper
+
+using temper::copies::call;
+using temper::copies::Name;
+
+void* temper_unchecked_memcpy(void* to, const void* from, size_t bytes) {
+  return call<void*>(Name::memcpy, to, from, bytes);
+}
+
+void* temper_unchecked_memmove(void* to, const void* from, size_t bytes) {
+  return call<void*>(Name::memmove, to, from, bytes);
+}
+
+void* temper_unchecked_memset(void* to, int value, size_t bytes) {
+  return call<void*>(Name::memset, to, value, bytes);
+}
