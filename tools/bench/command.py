@@ -24,6 +24,7 @@ _PARTS = {
     "threads": "the same work on 1, 2, 8 and 64 threads",
     "startup": "time and memory of a trivial program",
     "instructions": "instructions per malloc/free pair, by callgrind",
+    "unpredictability": "how often the best guess at a block's address or neighbour is right",
     "kernel": "page faults and system calls of each workload",
     "defences": "the price of each defence, by building without it; peers take no part",
 }

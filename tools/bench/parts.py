@@ -10,7 +10,7 @@ from generator.config.value_types import KIB, MIB, format_size
 from tools.build import builder
 from tools.host import packages, programs
 
-from . import counters, tables
+from . import counters, guesses, tables
 from . import defences as switches
 from . import misuse as matrix
 from .launcher import GLIBC, Failed, Launcher, Library, Sample
@@ -29,6 +29,7 @@ _STARTS = 1000
 _COPY_SIZES = (8, 64, 512, 4 * KIB, 64 * KIB, MIB)
 _PAIR_SIZES = (16, 64, 256, 1024, 4096, 32768)
 _PRICED_PAIR = 64
+_GUESSED_SIZES = (16, 64, 512, 4096)
 
 
 @dataclass(frozen=True)
@@ -167,6 +168,26 @@ def instructions(race: Race) -> list[Table]:
         for name, when, threaded in (
             ("one-thread", "with one thread", False),
             ("threaded", "once there has been a second thread", True),
+        )
+    ]
+
+
+def unpredictability(race: Race) -> list[Table]:
+    cases = {
+        f"{state}, {format_size(size)}": partial(guesses.measure, race.launcher, state, size)
+        for state in guesses.STATES
+        for size in _GUESSED_SIZES
+    }
+    found = interleave("unpredictability", cases, race.libraries, race.runs)
+    address, order = pick(found, lambda g: 100 * g.address), pick(found, lambda g: 100 * g.order)
+    adjacency, lag = pick(found, lambda g: 100 * g.adjacency), pick(found, lambda g: g.lag)
+    return [
+        tables.absolute(name, title, unit, race.libraries, grid)
+        for name, title, unit, grid in (
+            ("address", "Right guesses at the next block's address", "%", address),
+            ("adjacency", "Right guesses at which block is the neighbour above", "%", adjacency),
+            ("lag", "That guess: the block made so many calls later", "", lag),
+            ("order", "Right guesses at which neighbour is older (50 is chance)", "%", order),
         )
     ]
 
