@@ -12,7 +12,7 @@ PYTHON = [
     ["generator.plan"],
     ["generator.sources"],
     ["tools.host", "tools.options"],
-    ["tools.build"],
+    ["tools.build", "tools.symbols"],
     ["tools.emulate", "proofs.obligation"],
     ["tools.bench", "tools.check", "proofs.clang"],
     ["tools.tune", "proofs.models", "proofs.smt", "proofs.static"],

@@ -17,11 +17,12 @@ from tools.commands import init, run, schema, show, test
 from tools.host import packages
 from tools.options import examples
 from tools.report import command as report
+from tools.symbols import command as symbolize
 from tools.tune import command as tune
 
 # In the order that --help lists them.
 _COMMANDS = (
-    *(init, build, run, show, schema),
+    *(init, build, run, symbolize, show, schema),
     *(check, prove, test, tune, bench, report),
 )
 

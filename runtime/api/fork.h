@@ -7,6 +7,8 @@
 #include <utility>
 
 #include "api/instance.h"
+#include "api/reports.h"
+#include "os/report.h"
 #include "os/symbol_editor.h"
 
 namespace temper {
@@ -24,6 +26,9 @@ inline void lock_for_fork() {
 
 inline void unlock_after_fork(bool in_child) {
   Linux::set_forking(false);
+  if constexpr (kTakesTurnsToReport) {
+    if (in_child) Report::forget_other_threads();
+  }
   heap.after_fork(this_thread, in_child);
 }
 

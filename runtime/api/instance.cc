@@ -6,6 +6,7 @@
 #include "api/fork.h"
 #include "api/inspection.h"
 #include "api/libc_names.h"
+#include "api/reports.h"
 #include "api/way_out.h"
 #include "os/loaded_object.h"
 
@@ -30,12 +31,14 @@ void stay_loaded() {
   if (dladdr(&heap, &self) != 0) dlopen(self.dli_fname, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
 }
 
-[[gnu::constructor(101)]] void construct() {
+// musl passes no arguments.
+[[gnu::constructor(101)]] void construct(int /*count*/, char** /*arguments*/, char** environment) {
   link_inspection();
   if (WayOut::libc_heap() != nullptr) return;
   heap.prepare();
   start();
   stay_loaded();
+  prepare_reports(environment);
 }
 
 }  // namespace

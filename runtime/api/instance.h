@@ -31,6 +31,9 @@ struct Process : Linux {
   // In each thread's first small request, with no lock held.
   static void thread_arrives();
 
+  // Goes on from the first line to what the heap knows of the block, and to the stack.
+  [[noreturn]] static void report(Misuse misuse, const Transfer* refused = nullptr);
+
 #ifndef TEMPER_MUSL
   // While a fork holds every lock and lets other threads use the heap; see fork_loan.h.
   static bool is_lent();

@@ -121,6 +121,17 @@ class Heap {
   // Finds broken canaries and writes after free, and reports nothing.
   Damage look(OneThread& thread, Effort effort) { return LastLook(root_, thread, effort).run(); }
 
+  [[nodiscard]] Located locate_unmapped(uintptr_t address) const {
+    return Lookup<Plan, Os>::locate_unmapped(root_, address);
+  }
+
+  // Requires a heap that has started.
+  [[nodiscard]] uint64_t canary_at(uintptr_t address) const {
+    return checks().canary.value_at(address);
+  }
+
+  [[nodiscard]] bool uses_tags() const { return checks().tagging.on(); }
+
   bool trim(OneThread& thread) {
     OneState* state = root_.started_state();
     return state != nullptr && state->trim(thread);

@@ -24,6 +24,27 @@ struct Lookup {
     return outside_slabs(root, address);
   }
 
+  // For an address at which the kernel found nothing mapped, so that it is nobody else's: a purged
+  // slab that gave up its addresses, or the stride after the last one in use.
+  TEMPER_RARE static Located locate_unmapped(const OneRoot& root, uintptr_t address) {
+    const Directory<Plan>* table = root.table();
+    if (table == nullptr || table->entry(address).route(address) == 0) return {};
+    const Segment<Plan>& segment = table->entry(address);
+    const ClassPlan& c = segment.plan();
+    const auto position = segment.position(c, address);
+    if (position.stride >= c.slabs) return {};
+    const Slab<Plan> slab = {&segment, position.stride};
+    const List list = slab.node().list;
+    if (list == List::kEmpty || list == List::kQuarantine) {
+      const Slot slot = slab.slot(c, min<size_t>(position.slot, c.slots - 1));
+      return {position.slot < c.slots ? Located::kFreed : Located::kGuard, c.size, slot.address};
+    }
+    if (list != List::kNone || slab.index == 0) return {};
+    Located before = in_segment(segment, slab.stride(c).start - 1);
+    if (before.what != Located::kForeign) before.what = Located::kGuard;
+    return before;
+  }
+
   // Bytes that may be accessed from the pointer on, or SIZE_MAX for memory that is not the heap's.
   // It is quick, and says 0 where only locate() could tell.
   TEMPER_INLINE static size_t known_room(const OneRoot& root, const void* pointer) {

@@ -89,17 +89,16 @@ void Linux::write_error(const char* text, size_t length) {
   }
 }
 
+Line& Line::operator<<(Misuse misuse) {
+  (*this << "temper: " << name_of(misuse.mistake) << " of ").hex(misuse.address);
+  if (misuse.home == Misuse::kForeign) return *this << " (not from this allocator)";
+  if (misuse.home == Misuse::kLarge) return *this << " (large block)";
+  return *this << " (" << size_t{misuse.home} << "-byte class)";
+}
+
 void Linux::report(Misuse misuse, const Transfer* /*refused*/) {
   Line line;
-  (line << "temper: " << name_of(misuse.mistake) << " of ").hex(misuse.address);
-  if (misuse.home == Misuse::kForeign) {
-    line << " (not from this allocator)\n";
-  } else if (misuse.home == Misuse::kLarge) {
-    line << " (large block)\n";
-  } else {
-    line << " (" << size_t{misuse.home} << "-byte class)\n";
-  }
-  die(line);
+  die(line << misuse << "\n");
 }
 
 }  // namespace temper

@@ -67,20 +67,19 @@ class SizeClass {
   [[nodiscard]] bool has_warm_slab() const { return !list(List::kWarm).empty(); }
 
   // Sends the slab that has been warm longest to quarantine. Requires has_warm_slab().
-  // This is the last chance to see a write after free in it.
+  // This is the last chance to see a write after free in it. Then it stays, for the report to read.
   Misuse purge_warm_slab() {
     const Slab<Plan> slab = slab_with(list(List::kWarm).front());
-    Misuse found;
     if constexpr (Plan::check_on_allocate && Plan::abort_on_misuse) {
       const uintptr_t dirty = memory().find_dirty_slot(slab);
-      if (dirty != 0) found = {Mistake::kWriteAfterFree, c_->size, dirty};
+      if (dirty != 0) return {Mistake::kWriteAfterFree, c_->size, dirty};
     }
     memory().purge(slab);
     retention().lost_idle(c_->slab_bytes);
     quarantine(slab.id());
     SegmentHeader& header = slab.segment->header();
     if (--header.open == 0 && header.mapped > c_->slabs / 2) unmap_idle(*slab.segment);
-    return found;
+    return {};
   }
 
   // Gives up the address space of purged slabs. Their addresses stay this class's.

@@ -126,7 +126,7 @@ std::string report(const char* mistake, const void* address, const std::string& 
 void expect_abort(const Action& misuse, const std::string& line) {
   const Outcome outcome = run_child(misuse);
   EXPECT_TRUE(outcome.killed_by(SIGABRT)) << "wait status " << outcome.status << " for " << line;
-  EXPECT_EQ(outcome.output, line);
+  EXPECT_EQ(outcome.first_line(), line);
 }
 
 size_t Chain::grow(size_t size, size_t bytes) {

@@ -142,7 +142,7 @@ TEST(WriteAfterFree, ShowsBeforeTheSlotIsReused) {
           return;
         }
         EXPECT_TRUE(outcome.killed_by(SIGABRT)) << "wait status " << outcome.status;
-        EXPECT_EQ(outcome.output, report("write after free", block, home_of(size)));
+        EXPECT_EQ(outcome.first_line(), report("write after free", block, home_of(size)));
       });
     }
   }

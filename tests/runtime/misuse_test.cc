@@ -243,7 +243,7 @@ TEST(Report, HoldsNoLockSoACrashHandlerMayAllocate) {
       misuse();
       FAIL() << "not reported";
     });
-    EXPECT_EQ(output, line);
+    EXPECT_EQ(output.substr(0, line.size()), line);
   };
   for (const size_t size : {size_t{100}, large_requests().front()}) {
     char* block = filled(size);

@@ -71,6 +71,11 @@ bool Outcome::killed_by(int signal) const {
   return WIFSIGNALED(status) && WTERMSIG(status) == signal;
 }
 
+std::string Outcome::first_line() const {
+  const size_t end = output.find('\n');
+  return end == std::string::npos ? output : output.substr(0, end + 1);
+}
+
 void finish_child() {
   fflush(stdout);
   _exit(testing::Test::HasFailure() ? 1 : 0);

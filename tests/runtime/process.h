@@ -18,6 +18,7 @@ struct Outcome {
 
   [[nodiscard]] bool succeeded() const { return status == 0; }
   [[nodiscard]] bool killed_by(int signal) const;
+  [[nodiscard]] std::string first_line() const;  // with its end
 };
 
 // Forks and runs `body`, which may use GoogleTest's assertions. A child that hangs is killed.

@@ -93,6 +93,11 @@ def checks_copies(config: Config) -> bool:
 def _is_wanted(config: Config, source: Path) -> bool:
     if source.stem.startswith(("copies_", "next_definitions", "rebinding_")):
         return checks_copies(config)
+    explains = config.hardening.explain_faults and not config.symbol_prefix
+    if source.stem == "fault":
+        return explains
+    if source.stem in ("report", "mailbox"):
+        return explains or config.hardening.detailed_reports
     return not (config.symbol_prefix and source.stem.startswith("operators"))
 
 

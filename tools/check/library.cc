@@ -90,6 +90,7 @@ Library::Library(const std::string& path, const std::string& prefix)
   bind(mallinfo2_, "mallinfo2");
   operator_new = reinterpret_cast<decltype(operator_new)>(find("_Znwm"));
   copy = reinterpret_cast<decltype(copy)>(find("memcpy"));
+  signal = reinterpret_cast<decltype(signal)>(find("signal"));
   ignore_tag_faults();
 }
 

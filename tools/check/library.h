@@ -23,8 +23,9 @@ class Library {
   size_t (*malloc_object_size)(const void*);
   int (*malloc_trim)(size_t);
   const char* (*temper_config)();
-  void* (*operator_new)(size_t);              // null in a private heap
-  void* (*copy)(void*, const void*, size_t);  // null unless it has a memcpy of its own
+  void* (*operator_new)(size_t);               // null in a private heap
+  void* (*copy)(void*, const void*, size_t);   // null unless it has a memcpy of its own
+  void (*(*signal)(int, void (*)(int)))(int);  // null unless it explains faults
 
   // These throw when memory is out.
   [[nodiscard]] char* allocate(size_t size) const;

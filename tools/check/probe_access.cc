@@ -110,8 +110,15 @@ void probe_reports(Survey& survey) {
 
 void probe_faults(Survey& survey) {
   const std::string key = "hardening.explain_faults";
+  if (!survey.config.word("symbol_prefix").empty()) {
+    return survey.findings.skip(key, "a private heap handles no signal");
+  }
+  if (survey.config.word("target.libc") == "musl") {
+    return survey.findings.skip(key, "the library sets its handler through musl, which is absent");
+  }
   const auto outcome = survey.laboratory.provoke(
       [&](const Library& library) -> Numbers {
+        if (library.signal != nullptr) library.signal(SIGSEGV, SIG_DFL);  // as after any dlopen
         const uint64_t trap = find_a_trap(survey, library);
         if (trap != 0) *reinterpret_cast<volatile char*>(trap) = 1;
         return {};

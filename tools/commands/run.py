@@ -10,6 +10,7 @@ from tools.build import builder, toolchain
 from tools.emulate import launch
 from tools.host import preload
 from tools.options import Subparsers, add_build_options, add_command, program, variant
+from tools.symbols import watcher
 
 
 def register(subparsers: Subparsers) -> None:
@@ -21,6 +22,7 @@ def register(subparsers: Subparsers) -> None:
         [
             "run -- python3 app.py",
             "run --config strict -- ./server --port 8080",
+            "run --config debug -- ./program    # reports name functions, files and lines",
             "run --config arm64-64k -- ./arm64-program    # under emulation",
         ],
     )
@@ -37,6 +39,9 @@ def run(options: argparse.Namespace) -> int:
             raise UserError(f"this machine cannot run {build.config.target.arch} programs")
         return launch.run_preloaded(build, command)
     preload.check_program(build.config, command[0])
+    environment = preload.environment(build.shared)
+    if build.config.hardening.detailed_reports:
+        environment |= watcher.start()
     for number in (signal.SIGPIPE, signal.SIGXFSZ):  # Python ignores them, and exec keeps that
         signal.signal(number, signal.SIG_DFL)
-    os.execvpe(command[0], command, preload.environment(build.shared))
+    os.execvpe(command[0], command, environment)

@@ -29,6 +29,15 @@ def loader(program: Path) -> str | None:
     return match[1] if match else ""
 
 
+def build_id(path: Path) -> str | None:
+    """In hexadecimal: "" if the file has none, None if it is not an ELF file."""
+    notes = _readelf(path, "--notes")
+    if notes is None:
+        return None
+    match = re.search(r"Build ID: ([0-9a-f]+)", notes)
+    return match[1] if match else ""
+
+
 def embedded_config(path: Path) -> str | None:
     """The resolved config in a library, or in a program that was linked with the static one."""
     dump = _readelf(path, "--hex-dump=.temper.config") or ""

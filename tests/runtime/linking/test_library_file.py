@@ -36,6 +36,11 @@ WRITING_COPIES = {
     *(f"__{name}_chk" for name in FORTIFIED.split()),
 }
 COPIES = WRITING_COPIES | set(READERS.split())
+# With explain_faults: they hide Temper's handler of SIGSEGV.
+SIGNAL_NAMES = {
+    *("sigaction", "__sigaction", "sigset"),
+    *("signal", "bsd_signal", "ssignal", "sysv_signal", "__sysv_signal"),
+}
 # What a static glibc's fork calls; its own malloc defines these too.
 FORK_HOOKS = {f"__malloc_fork_{step}" for step in ("lock_parent", "unlock_parent", "unlock_child")}
 ALIGNMENTS = ("", "St11align_val_t")
@@ -59,11 +64,12 @@ def test_exactly_the_entry_points_are_exported(run, library, built, variant):
     config, copies = built(variant).config, set()
     if builder.checks_copies(config):
         copies = COPIES if config.hardening.checked_reads else WRITING_COPIES
+    signals = SIGNAL_NAMES if config.hardening.explain_faults else set()
     symbols = run("nm", "--dynamic", "--defined-only", "--format=posix", library)
     assert len(OPERATORS) == 20
     assert {
         line.split()[0] for line in symbols.splitlines()
-    } == C_FUNCTIONS | GLIBC_NAMES | OPERATORS | copies
+    } == C_FUNCTIONS | GLIBC_NAMES | OPERATORS | copies | signals
 
 
 def test_the_archive_takes_no_other_name_from_a_program(run, default):

@@ -62,7 +62,7 @@ def test_runs_on_the_first_x86_64_cpus(check_workload, compiled, default):
 def test_a_block_from_glibcs_allocator_is_reported_as_foreign(run, compiled, default, size):
     program = compiled("foreign_pointer.c")
     output = run(program, str(size), preload=[default.shared], status=-signal.SIGABRT)
-    address, report = output.splitlines()
+    address, report = output.splitlines()[:2]
     assert report == f"temper: invalid free of {address} (not from this allocator)"
 
 

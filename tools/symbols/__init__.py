@@ -1,0 +1,1 @@
+"""Turns the offsets in a report into functions, files and lines."""
