@@ -25,6 +25,7 @@ _PARTS = {
     "startup": "time and memory of a trivial program",
     "instructions": "instructions per malloc/free pair, by callgrind",
     "unpredictability": "how often the best guess at a block's address or neighbour is right",
+    "sharing": "locks and shared cache lines per pair on 2, 16 and 256 threads; peers take no part",
     "kernel": "page faults and system calls of each workload",
     "defences": "the price of each defence, by building without it; peers take no part",
 }

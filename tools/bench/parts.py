@@ -13,6 +13,7 @@ from tools.host import packages, programs
 from . import counters, guesses, tables
 from . import defences as switches
 from . import misuse as matrix
+from . import sharing as traffic
 from .launcher import GLIBC, Failed, Launcher, Library, Sample
 from .rounds import Runs, announced, interleave, pick
 from .tables import RATIO, Column, Row, Table
@@ -189,6 +190,13 @@ def unpredictability(race: Race) -> list[Table]:
             ("lag", "That guess: the block made so many calls later", "", lag),
             ("order", "Right guesses at which neighbour is older (50 is chance)", "%", order),
         )
+    ]
+
+
+def sharing(race: Race) -> list[Table]:
+    return [
+        traffic.survey(race.launcher, subject.name, traffic.program(build))
+        for subject, build in race.builds.items()
     ]
 
 

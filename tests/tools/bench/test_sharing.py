@@ -1,0 +1,27 @@
+"""Locks and shared lines are counted as the runtime's design says they must come out."""
+
+import pytest
+
+from tools.bench import sharing
+
+
+@pytest.fixture(scope="module")
+def turns(built):
+    return sharing.program(built("default"))
+
+
+def test_one_thread_shares_nothing(launcher, turns):
+    assert sharing.count(launcher, turns, "own", 1, rounds=90).writes == {}
+
+
+def test_passed_blocks_take_locks_and_share_their_own_lines(launcher, turns):
+    own, passed = (sharing.count(launcher, turns, p, 2, rounds=150) for p in ("own", "passed"))
+    assert 0 < passed.locks < passed.updates
+    assert passed.writes["base/bytes.h"] > 2  # the wipe of 132 bytes, on average
+    assert sum(own.writes.values()) < sum(passed.writes.values())
+
+
+@pytest.mark.full
+def test_without_caches_malloc_and_free_each_take_a_lock(launcher, built):
+    found = sharing.count(launcher, sharing.program(built("paper")), "own", 2, rounds=90)
+    assert found.locks == pytest.approx(2, abs=0.1)
