@@ -8,8 +8,9 @@ namespace temper {
 namespace copies {
 namespace {
 
-// It takes no lock, since a signal handler may interrupt it and call it again.
-void find_all() {
+// It takes no lock, since a signal handler may interrupt it and call it again. It may run before
+// the library is relocated, when ARM64 cannot reach the stack's canary.
+[[gnu::noinline]] __attribute__((no_stack_protector)) void find_all() {
   static constinit Atomic<bool> found;
   if (found.load<kAcquire>()) return;
   const LoadedObject libc = find_next_definitions(kNames, definitions.thawed().next);

@@ -4,6 +4,7 @@
 
 #include "base/located.h"
 #include "heap/root.h"
+#include "slab/ruler.h"
 
 namespace temper {
 
@@ -53,22 +54,30 @@ struct Lookup {
       return SIZE_MAX;
     }
     const uintptr_t address = root.checks().tagging.address_of(as_address(pointer));
-    const Segment<Plan>& segment = table->entry(address);
+    const uintptr_t leaf = table->leaf_of(address);
+    if (leaf == 0) return known_room_in_large(root, address);
+    const Segment<Plan>& segment = table->entry_in(leaf, address);
     const size_t route = segment.route(address);
     if (route == 0) return known_room_outside_slabs(root, address);
-    const ClassPlan& c = Plan::classes[route - 1];
-    const size_t offset = address & (Segment<Plan>::kBytes - 1);
-    const auto position = segment.position(c, address);
-    if (position.slot >= c.slots) [[unlikely]] {
+    const Ruler& ruler = kRulers<Plan>[route];
+    const Ruler::Reading at = ruler.read(address & (Segment<Plan>::kBytes - 1));
+    if (at.slot >= ruler.slots) [[unlikely]] {
       return 0;
     }
-    const Slot slot = {0, segment.cell(c, position.stride, position.slot)};
+    Slot slot = {0, segment.cell_at(ruler.cell(at))};
+    size_t within = ruler.within_slot(at);
+    asm("" : "+r"(slot.cell), "+r"(within));  // or GCC keeps their parts, and runs out of registers
     const SlotState state = slot.state();
     if (!state.is_live()) [[unlikely]] {
       return 0;
     }
-    const size_t within = offset - position.stride * c.stride - position.slot * c.size;
-    return excess(OneRoot::Checks::usable(c, slot.size(c, state)), within);
+    const size_t size = slot.size(ruler.cell_bytes > sizeof(Cell), state);
+    const size_t usable = OneRoot::Checks::usable(Plan::classes[route - 1], size);
+    size_t room = 0;
+    if (__builtin_sub_overflow(usable, within, &room)) [[unlikely]] {
+      return 0;
+    }
+    return room;
   }
 
  private:
@@ -79,6 +88,10 @@ struct Lookup {
   }
 
   TEMPER_INLINE static size_t known_room_outside_slabs(const OneRoot& root, uintptr_t address) {
+    return known_room_in_large(root, address);
+  }
+
+  TEMPER_INLINE static size_t known_room_in_large(const OneRoot& root, uintptr_t address) {
     if constexpr (kOutlinesLargeBlocks<Plan>) return root.outlines().known_room(address);
     return SIZE_MAX;
   }

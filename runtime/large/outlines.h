@@ -67,7 +67,9 @@ class Outlines {
   // locate() last found near there. 0 means only that locate() must decide.
   [[nodiscard]] TEMPER_INLINE size_t known_room(uintptr_t address) const {
     const Outline* near = hint(address).template load<kRelaxed>();
-    if (near == nullptr || address - near->key.peek() >= near->reach.peek()) return 0;
+    if (near == nullptr || address - near->key.peek() >= near->reach.peek()) [[unlikely]] {
+      return 0;
+    }
     if (address >= near->end.peek()) [[likely]] {
       return SIZE_MAX;
     }

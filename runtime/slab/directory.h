@@ -26,6 +26,15 @@ class Directory {
     return at(Entry::table_index(address));
   }
 
+  // entry() in two steps, for a caller that can stop at a leaf of 0, which covers no address.
+  [[nodiscard]] TEMPER_INLINE uintptr_t leaf_of(uintptr_t address) const {
+    return offsets_[Entry::table_index(address) / kLeafEntries].template load<kAcquire>();
+  }
+
+  [[nodiscard]] TEMPER_INLINE const Entry& entry_in(uintptr_t offset, uintptr_t address) const {
+    return leaf(offset)[Entry::table_index(address) % kLeafEntries];
+  }
+
   // The entry for an address, in a leaf of its own; or null when `allocate(bytes)` gives no zeroed
   // memory for that. One thread at a time may call this.
   template <class Allocate>

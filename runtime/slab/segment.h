@@ -101,6 +101,10 @@ class Segment {
     return reinterpret_cast<Cell*>(record(c, stride)) + slot * c.cells;
   }
 
+  [[nodiscard]] TEMPER_INLINE Cell* cell_at(size_t offset) const {
+    return reinterpret_cast<Cell*>(metadata_ + offset);
+  }
+
   [[nodiscard]] uint64_t* bitmap(const ClassPlan& c, size_t stride) const {
     return reinterpret_cast<uint64_t*>(record(c, stride + 1) - Bitmap::bytes_for(c.slots));
   }

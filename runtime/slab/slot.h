@@ -57,8 +57,12 @@ struct Slot {
   }
 
   [[nodiscard]] TEMPER_INLINE size_t size(const ClassPlan& c, SlotState live) const {
-    const size_t high = c.cells > 1 ? cell[1].load<kRelaxed>() : 0;
-    return high << SlotState::kSizeBits | live.low_size();
+    return size(c.cells > 1, live);
+  }
+
+  [[nodiscard]] TEMPER_INLINE size_t size(bool has_second_cell, SlotState live) const {
+    if (!has_second_cell) return live.low_size();
+    return size_t{cell[1].load<kRelaxed>()} << SlotState::kSizeBits | live.low_size();
   }
 
   // Of threads that race to end the same live state, exactly one gets true.

@@ -68,6 +68,12 @@ void probe_copies(Survey& survey) {
   if (!survey.config.word("symbol_prefix").empty()) {
     return survey.findings.skip(writes, "a private heap takes no name of the C library's");
   }
+  if (survey.config.word("target.libc") != "glibc") {
+    return survey.findings.skip(writes, "only glibc's copies are checked");
+  }
+  if (!aborts_on_misuse(survey)) {
+    return survey.findings.skip(writes, "where misuse is ignored, every copy goes ahead");
+  }
   survey.compare_switch(writes, survey.config.on(writes), refuses_copy(survey, Side::kDestination),
                         "memcpy refuses to write past a block", "memcpy writes past a block");
   survey.compare_switch(reads, survey.config.on(reads), refuses_copy(survey, Side::kSource),

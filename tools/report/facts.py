@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from generator.config.value_types import amount
 from generator.plan.planner import ENTRY_BYTES, Plan
+from tools.build.builder import checks_copies
 
 
 def counted(number: int, noun: str) -> str:
@@ -38,7 +39,7 @@ def defences(plan: Plan) -> list[Defence]:
     canary += ", at the requested size" if plan.exact_canaries else ", at the slot's end"
     slots = _held(first.queue, first.shuffle, "slot")
     large = _held(h.large_quarantine_length, h.large_quarantine_random, "block")
-    aborts, copies = h.on_misuse == "abort", not plan.config.symbol_prefix
+    aborts, copies = h.on_misuse == "abort", checks_copies(plan.config)
     looks = h.exit_check != "off" and aborts and (h.canaries or plan.check_on_allocate)
     sampled = "every block" if h.sample_interval == 1 else f"one block in {h.sample_interval:,}"
     rows = [

@@ -102,4 +102,9 @@ TEMPER_SLOW size_t read_string(Name name, const Char* text, size_t most = kEndle
   return measure(text, most);
 }
 
+template <class Char>
+TEMPER_INLINE void will_read_string(Name name, const Char* text) {
+  if (known_room(text) != kEndless) read_string(name, text);
+}
+
 }  // namespace temper::copies

@@ -33,6 +33,8 @@
   X(memcmp) X(bcmp) X(wmemcmp) X(strcmp) X(strncmp) X(strcasecmp) X(strncasecmp) X(wcscmp)        \
   X(wcsncmp) X(memchr) X(wmemchr) X(memrchr) X(memmem) X(strchr) X(strchrnul) X(strrchr)          \
   X(wcschr) X(wcsrchr) X(strstr) X(wcsstr) X(strpbrk) X(strspn) X(strcspn)                        \
+  X(wcspbrk) X(wcsspn) X(wcscspn) X(wcschrnul) X(wcscasecmp) X(wcsncasecmp) X(strcasestr)         \
+  X(strcoll) X(wcscoll) X(rawmemchr) X(index) X(rindex) X(strsep) X(__strdup) X(__strndup)        \
   X(write) X(pwrite) X(pwrite64) X(send) X(sendto) X(fwrite) X(fwrite_unlocked)                   \
   X(writev) X(pwritev) X(pwritev64) X(pwritev2) X(pwritev64v2) X(sendmsg) X(sendmmsg)
 // clang-format on

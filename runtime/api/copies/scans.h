@@ -1,6 +1,5 @@
-// Functions that measure, compare and search. They stop at their answer, so one is refused only if
-// the answer would depend on a byte outside the block. No check looks further than the call itself
-// would: a parser that calls strchr along a huge string stays linear.
+// Functions that measure and compare. They stop at their answer, so one is refused only if the
+// answer would depend on a byte outside the block.
 #pragma once
 
 #include "api/copies/checks.h"
@@ -30,20 +29,34 @@ TEMPER_WRAP(size_t, wcsnlen, const wchar_t* text, size_t most) {
 // For a function that reads all of its string.
 template <class Char, class... Rest>
 TEMPER_INLINE Char* use_string(Name name, const Char* text, Rest... rest) {
-  if (known_room(text) != kEndless) read_string(name, text);
+  will_read_string(name, text);
   return call<Char*>(name, text, rest...);
 }
 
 TEMPER_WRAP(char*, strdup, const char* text) { return use_string(Name::strdup, text); }
 TEMPER_WRAP(wchar_t*, wcsdup, const wchar_t* text) { return use_string(Name::wcsdup, text); }
 
+TEMPER_WRAP(char*, __strdup, const char* text) { return use_string(Name::__strdup, text); }
+
+TEMPER_INLINE char* duplicate_some(Name name, const char* text, size_t most) {
+  if (known_room(text) < most) read_string(name, text, most);
+  return call<char*>(name, text, most);
+}
+
 TEMPER_WRAP(char*, strndup, const char* text, size_t most) {
-  if (known_room(text) < most) read_string(Name::strndup, text, most);
-  return call<char*>(Name::strndup, text, most);
+  return duplicate_some(Name::strndup, text, most);
+}
+
+TEMPER_WRAP(char*, __strndup, const char* text, size_t most) {
+  return duplicate_some(Name::__strndup, text, most);
 }
 
 TEMPER_WRAP(char*, strrchr, const char* text, int wanted) {
   return use_string(Name::strrchr, text, wanted);
+}
+
+TEMPER_WRAP(char*, rindex, const char* text, int wanted) {
+  return use_string(Name::rindex, text, wanted);
 }
 
 TEMPER_WRAP(wchar_t*, wcsrchr, const wchar_t* text, wchar_t wanted) {
@@ -103,84 +116,20 @@ TEMPER_SLOW int compare_strings(const Char* a, const Char* b, size_t most, Name 
 TEMPER_COMPARE(strcmp, strncmp, char)
 TEMPER_COMPARE(strcasecmp, strncasecmp, char)
 TEMPER_COMPARE(wcscmp, wcsncmp, wchar_t)
+TEMPER_COMPARE(wcscasecmp, wcsncasecmp, wchar_t)
 
-template <class T, class Value>
-TEMPER_SLOW T* find_slow(const T* start, Value wanted, size_t most, Name name) {
-  if (const size_t exact = room(start, most); exact < most) {
-    if (T* found = call<T*>(name, start, wanted, exact)) return found;
-    will_read(name, start, most);
-  }
-  return call<T*>(name, start, wanted, most);
+// A locale may weigh the last character first, so both strings count whole.
+template <class Char>
+TEMPER_INLINE int collate(Name name, const Char* a, const Char* b) {
+  will_read_string(name, a);
+  will_read_string(name, b);
+  return call<int>(name, a, b);
 }
 
-TEMPER_WRAP(void*, memchr, const void* start, int wanted, size_t most) {
-  if (surely_readable(start, most)) [[likely]] {
-    if (void* next = known_definition(Name::memchr)) return call<void*>(next, start, wanted, most);
-  }
-  return find_slow(start, wanted, most, Name::memchr);
-}
+TEMPER_WRAP(int, strcoll, const char* a, const char* b) { return collate(Name::strcoll, a, b); }
 
-TEMPER_WRAP(wchar_t*, wmemchr, const wchar_t* start, wchar_t wanted, size_t most) {
-  return find_slow(start, wanted, most, Name::wmemchr);
-}
-
-TEMPER_WRAP(void*, memrchr, const void* start, int wanted, size_t bytes) {
-  will_read(Name::memrchr, start, bytes);
-  return call<void*>(Name::memrchr, start, wanted, bytes);
-}
-
-TEMPER_WRAP(void*, memmem, const void* start, size_t most, const void* wanted, size_t bytes) {
-  will_read(Name::memmem, wanted, bytes);
-  if (const size_t exact = room(start, most); exact < most) {
-    if (void* found = call<void*>(Name::memmem, start, exact, wanted, bytes)) return found;
-    will_read(Name::memmem, start, most);
-  }
-  return call<void*>(Name::memmem, start, most, wanted, bytes);
-}
-
-// These searches take no count, so they run first. Their answer is withheld if it lies outside.
-// `reach(answer)` is how many characters it depends on, or kEndless for the whole string.
-template <class Result, class Char, class Wanted, class Reach>
-TEMPER_INLINE Result search(Name name, const Char* text, Wanted wanted, Reach reach) {
-  const size_t known = units<Char>(known_room(text));
-  if (known == kEndless) return call<Result>(name, text, wanted);
-  if (known == 0) will_read(name, text, 1);
-  const auto answer = call<Result>(name, text, wanted);
-  if (const size_t count = reach(answer); count > known) {
-    if (count != kEndless || measure(text, known) == known) read_string(name, text, count);
-  }
-  return answer;
-}
-
-template <class Char, class Wanted>
-TEMPER_INLINE Char* search_for_place(Name name, const Char* text, Wanted wanted) {
-  return search<Char*>(name, text, wanted, [&](const Char* found) {
-    if (found == nullptr) return kEndless;
-    size_t length = 1;
-    if constexpr (std::is_pointer_v<Wanted>) {
-      if (name != Name::strpbrk) length = measure(wanted, kEndless);
-    }
-    return static_cast<size_t>(found - text) + length;
-  });
-}
-
-#define TEMPER_SEARCH(name, Char, Wanted)                     \
-  TEMPER_WRAP(Char*, name, const Char* text, Wanted wanted) { \
-    return search_for_place(Name::name, text, wanted);        \
-  }
-TEMPER_SEARCH(strchr, char, int)
-TEMPER_SEARCH(strchrnul, char, int)
-TEMPER_SEARCH(wcschr, wchar_t, wchar_t)
-TEMPER_SEARCH(strpbrk, char, const char*)
-TEMPER_SEARCH(strstr, char, const char*)
-TEMPER_SEARCH(wcsstr, wchar_t, const wchar_t*)
-
-TEMPER_WRAP(size_t, strspn, const char* text, const char* set) {
-  return search<size_t>(Name::strspn, text, set, [](size_t length) { return length + 1; });
-}
-
-TEMPER_WRAP(size_t, strcspn, const char* text, const char* set) {
-  return search<size_t>(Name::strcspn, text, set, [](size_t length) { return length + 1; });
+TEMPER_WRAP(int, wcscoll, const wchar_t* a, const wchar_t* b) {
+  return collate(Name::wcscoll, a, b);
 }
 
 }  // namespace temper::copies

@@ -17,6 +17,7 @@
 #ifdef TEMPER_CHECKED_READS
 #include "api/copies/output.h"
 #include "api/copies/scans.h"
+#include "api/copies/searches.h"
 #define TEMPER_WRAPPED(X) TEMPER_WRITERS(X) TEMPER_READERS(X)
 #else
 #define TEMPER_WRAPPED(X) TEMPER_WRITERS(X)

@@ -52,6 +52,7 @@ std::pair<long, int> call(void* function, const Call& row, size_t count) {
     // clang-format off
     switch (*letter) {
       case 'B': *next = word(block + kOffset); break;
+      case 'P': *next = word(&parts[1].iov_base); break;
       case 'o': *next = word(other); break;
       case 'n': *next = static_cast<long>(count); break;
       case 'e': *next = 1 << 20; break;

@@ -8,6 +8,7 @@ enum Result { kWord, kInt, kNone, kNew, kRandom };
 // A letter for each argument; a digit is itself.
 //   B the block    o other memory, with a string of that length    n the length    e a huge length
 //   f a file    F a stream    s a socket    p a link's path    v, m a vector, a message with B
+//   P the address of a pointer to B
 //   % a format for one string    l a va_list with o    X, Y, y "x", "y", 'y'; strings hold only x
 struct Call {
   const char* name;
@@ -84,6 +85,12 @@ constexpr Call kCalls[] = {
     from("memmem", "BnY1"), from("strchr", "By"), from("strchrnul", "By"), from("strrchr", "By"),
     wide_from("wcschr", "By"), wide_from("wcsrchr", "By"), from("strstr", "BY"),
     wide_from("wcsstr", "BY"), from("strpbrk", "BY"), from("strspn", "BX"), from("strcspn", "BY"),
+    wide_from("wcspbrk", "BY"), wide_from("wcsspn", "BX"), wide_from("wcscspn", "BY"),
+    wide_from("wcschrnul", "By"), wide_from("wcscasecmp", "Bo", kInt),
+    wide_from("wcsncasecmp", "Boe", kInt), from("strcasestr", "BY"), from("strcoll", "Bo", kInt),
+    wide_from("wcscoll", "oB", kInt), from("rawmemchr", "B0"), from("index", "By"),
+    from("rindex", "By"), from("strsep", "PY"), from("__strdup", "B", kNew),
+    from("__strndup", "Be", kNew), from("strstr", "YB"), from("strspn", "YB"),
     from("write", "fBn"), from("pwrite", "fBn2"), from("pwrite64", "fBn2"), from("send", "sBn0"),
     from("sendto", "sBn000"), from("fwrite", "B1nF"), from("fwrite_unlocked", "B1nF"),
     from("writev", "fv2"), from("pwritev", "fv21"), from("pwritev64", "fv21"),

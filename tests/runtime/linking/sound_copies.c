@@ -103,8 +103,9 @@ static void signals_interrupt_the_heap(void) {
 }
 
 static void a_vfork_child_copies(void) {
-  if (vfork() == 0) _exit(strcpy(small, at("from the child")) != small);
-  CHECK(wait(NULL) > 0 && strcmp(small, "from the child") == 0);
+  if (vfork() == 0) _exit((int)strlen(strcpy(small, at("child"))));
+  int status = 0;
+  CHECK(wait(&status) > 0 && WIFEXITED(status) && WEXITSTATUS(status) == 5);
 }
 
 static void note(void* flag) { *(int*)flag = 1; }

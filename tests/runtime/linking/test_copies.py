@@ -33,6 +33,10 @@ def test_every_function_is_refused_past_the_end_and_after_free(on_temper):
     assert set(on_temper("every_copy.cc").split()) == COPIES
 
 
+def test_the_bound_is_exact_in_every_class_and_from_any_offset(compiled, run, default):
+    assert run(compiled("every_class.c"), preload=[default.shared]) == "exact\n"
+
+
 def test_sound_copies_pass_wherever_they_are_made(on_temper):
     assert on_temper("sound_copies.c") == "sound\n"
 

@@ -25,7 +25,9 @@ FORTIFIED = """memcpy memmove mempcpy memset explicit_bzero wmemcpy wmemmove wme
     gethostname"""
 WRITERS = """__mempcpy memccpy bcopy bzero strxfrm wcsxfrm getrandom getentropy
     getdents64 readv preadv preadv64 preadv2 preadv64v2 recvmsg recvmmsg"""
-READERS = """strlen strnlen wcslen wcsnlen strdup strndup wcsdup memcmp bcmp wmemcmp
+READERS = """wcspbrk wcsspn wcscspn wcschrnul wcscasecmp wcsncasecmp strcasestr
+    strcoll wcscoll rawmemchr index rindex strsep __strdup __strndup
+    strlen strnlen wcslen wcsnlen strdup strndup wcsdup memcmp bcmp wmemcmp
     strcmp strncmp strcasecmp strncasecmp wcscmp wcsncmp memchr wmemchr
     memrchr memmem strchr strchrnul strrchr wcschr wcsrchr strstr wcsstr
     strpbrk strspn strcspn write pwrite pwrite64 send sendto fwrite
