@@ -110,9 +110,12 @@ def _own_flags(config: Config, source: Path) -> tuple[str, ...]:
         flags += ["-include", "os/own_copies.h"]
     elif config.hardening.checked_reads:
         flags.append("-DTEMPER_CHECKED_READS")
-    # These may run before the library is relocated, when ARM64 cannot reach the stack's canary.
+    # These may run before the library is relocated. ARM64 would reach the stack's canary, and with
+    # -fno-plt even the library's own functions, through the global offset table.
     if source.stem in ("loaded_object", "next_definitions"):
-        flags.append("-fno-stack-protector")
+        flags += ["-fplt", "-fno-stack-protector"]
+    elif source.stem == "copies_shared":
+        flags.append("-fplt")
     return tuple(flags)
 
 

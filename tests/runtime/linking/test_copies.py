@@ -50,6 +50,7 @@ def test_a_heartbeat_is_answered_only_within_its_request(on_temper):
     for claimed in ("5", "200"):
         output = on_temper("heartbeat.c", claimed, status=ABORTED)
         assert re.match(OVER_READ, output)
+        assert f"\n  memcpy would read {claimed} bytes at 0x" in output
         assert "private" not in output
 
 
