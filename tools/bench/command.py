@@ -22,6 +22,7 @@ _PARTS = {
     "copies": "time of memcpy on heap, stack and static memory",
     "flatness": "cost per operation at ten times the blocks, threads and heap",
     "threads": "the same work on 1, 2, 8 and 64 threads",
+    "latency": "a redis server's throughput, and its median and 99.9th-percentile latency",
     "startup": "time and memory of a trivial program",
     "instructions": "instructions per malloc/free pair, by callgrind",
     "unpredictability": "how often the best guess at a block's address or neighbour is right",

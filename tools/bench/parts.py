@@ -10,7 +10,7 @@ from generator.config.value_types import KIB, MIB, format_size
 from tools.build import builder
 from tools.host import packages, programs
 
-from . import counters, guesses, tables
+from . import counters, guesses, redis, tables
 from . import defences as switches
 from . import misuse as matrix
 from . import sharing as traffic
@@ -27,6 +27,7 @@ _SCALED = {
     "heap": Pattern("heap", 10_000, 200),
 }
 _STARTS = 1000
+_REQUEST_KINDS = ("set", "lpush")  # one mostly replaces blocks, and one grows the heap
 _COPY_SIZES = (8, 64, 512, 4 * KIB, 64 * KIB, MIB)
 _PAIR_SIZES = (16, 64, 256, 1024, 4096, 32768)
 _PRICED_PAIR = 64
@@ -127,6 +128,19 @@ def threads(race: Race) -> list[Table]:
     return [
         tables.relative("time", "Time per pair, by threads", "ns", race.libraries, time),
         tables.relative("memory", "Memory per thread, by threads", "KiB", race.libraries, memory),
+    ]
+
+
+def latency(race: Race) -> list[Table]:
+    cases = {kind: partial(redis.serve, race.launcher, kind) for kind in _REQUEST_KINDS}
+    seen = interleave("latency", cases, race.libraries, race.runs)
+    return [
+        tables.relative(name, f"Redis: {title}", unit, race.libraries, grid)
+        for name, title, unit, grid in (
+            ("throughput", "requests served", "1/s", pick(seen, lambda s: s.per_second)),
+            ("median", "median latency", "us", pick(seen, lambda s: s.median * 1e6)),
+            ("tail", "99.9th-percentile latency", "us", pick(seen, lambda s: s.tail * 1e6)),
+        )
     ]
 
 

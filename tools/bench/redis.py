@@ -1,10 +1,14 @@
-"""The redis workload: a private server on loopback, under redis-benchmark."""
+"""The redis workloads: a private server on loopback, under redis-benchmark."""
 
 import dataclasses
+import re
 import secrets
 import socket
 import subprocess
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 
 from tools.host import packages
 
@@ -36,6 +40,15 @@ return {total, redis.call('llen', 'mylist'), digests}
 """
 
 
+@dataclass(frozen=True)
+class Service:
+    """What clients saw of one kind of request."""
+
+    per_second: float
+    median: float  # seconds
+    tail: float  # the 99.9th percentile
+
+
 def _free_port() -> str:
     with socket.create_server((_HOST, 0)) as listener:
         return str(listener.getsockname()[1])
@@ -62,17 +75,61 @@ def _ask(server: Job, *command: str) -> str:
     return done.stdout
 
 
-def run(launcher: Launcher, library: Library) -> Sample:
-    """The time is the client's, and the memory the server's. Only the server is preloaded."""
+@dataclass(frozen=True)
+class _Server:
+    job: Job
+    address: tuple[str, ...]
+
+    def command(self, *words: str) -> str:
+        return _ask(self.job, "redis-cli", *self.address, *words)
+
+    def load(self, *options: str) -> str:
+        return _ask(self.job, "redis-benchmark", *self.address, *options)
+
+    def stop(self) -> Sample:
+        self.command("shutdown", "nosave")
+        return self.job.finish()
+
+    def timed(self, options: tuple[str, ...], *summary: str) -> Sample:
+        """The time is the client's, and the memory the server's."""
+        start = time.perf_counter()
+        self.load(*options)
+        seconds = time.perf_counter() - start
+        output = self.command(*summary)
+        return dataclasses.replace(self.stop(), seconds=seconds, output=output)
+
+
+@contextmanager
+def _server(launcher: Launcher, library: Library, *options: str) -> Iterator[_Server]:
+    """Only the server is preloaded."""
     port, password = _free_port(), secrets.token_hex()
     command = [packages.redis_server(), "--bind", _HOST, "--port", port, "--requirepass", password]
-    address = ("-h", _HOST, "-p", port, "-a", password)
+    command += [*_NO_SNAPSHOTS, *options]
     # Debian's redis links jemalloc.
-    with launcher.start(library, [*command, *_NO_SNAPSHOTS], displace_linked_malloc=True) as server:
-        _await_ready(server)
-        start = time.perf_counter()
-        _ask(server, "redis-benchmark", *address, *_LOAD)
-        seconds = time.perf_counter() - start
-        summary = _ask(server, "redis-cli", *address, "eval", _SUMMARY, "0")
-        _ask(server, "redis-cli", *address, "shutdown", "nosave")
-        return dataclasses.replace(server.finish(), seconds=seconds, output=summary)
+    with launcher.start(library, command, displace_linked_malloc=True) as job:
+        _await_ready(job)
+        yield _Server(job, ("-h", _HOST, "-p", port, "-a", password))
+
+
+def run(launcher: Launcher, library: Library) -> Sample:
+    with _server(launcher, library) as server:
+        return server.timed(_LOAD, "eval", _SUMMARY, "0")
+
+
+def read_service(report: str) -> Service:
+    """The report halves the share left from line to line, so the tail is really 99.902%."""
+    spread = report.partition("Cumulative distribution")[0]
+    steps = re.findall(r"^([\d.]+)% <= ([\d.]+) milliseconds", spread, re.MULTILINE)
+    rate = re.search(r"throughput summary: ([\d.]+)", report)
+    if not steps or not rate:
+        raise Failed("redis-benchmark reports no percentiles; it does from version 6.2")
+    median, tail = (next(float(ms) for at, ms in steps if float(at) >= p) for p in (50, 99.9))
+    return Service(float(rate[1]), median / 1000, tail / 1000)
+
+
+def serve(launcher: Launcher, kind: str, library: Library, requests: int = 200_000) -> Service:
+    """With no pipeline, so that each request's wait is its own."""
+    with _server(launcher, library) as server:
+        report = server.load("-t", kind, "-n", str(requests), "-r", "100000", "-d", "512", "-c", "4")
+        server.stop()
+    return read_service(report)

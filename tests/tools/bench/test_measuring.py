@@ -9,7 +9,7 @@ from generator.config import reader
 from generator.config.schema import Config, Hardening
 from generator.config.value_types import MIB, host_page_size
 from generator.plan.planner import make_plan
-from tools.bench import counters, defences, parts, public, workloads
+from tools.bench import counters, defences, parts, public, redis, workloads
 from tools.bench.launcher import GLIBC, Failed, Library
 from tools.bench.workloads import Pattern, Workload
 from tools.host import packages
@@ -88,6 +88,20 @@ def test_each_mapping_and_touched_page_is_counted(launcher):
     )
     assert many.memory_calls - few.memory_calls == 2 * 20  # an mmap and a munmap for each block
     assert many.faults - few.faults >= 16 * 20
+
+
+def test_a_servers_latency_is_measured_beside_its_throughput(launcher, temper):
+    seen = redis.serve(launcher, "set", temper, requests=3000)
+    assert seen.per_second > 0
+    assert 0 < seen.median < seen.tail
+
+
+def test_the_tail_is_the_first_percentile_from_99_9_on():
+    steps = [(0, 1), (50, 2), (99.805, 3), (99.902, 4), (100, 5)]
+    report = "".join(f"{at:.3f}% <= {ms:.3f} milliseconds\n" for at, ms in steps)
+    assert redis.read_service(f"{report}throughput summary: 7.5") == redis.Service(7.5, 0.002, 0.004)
+    with pytest.raises(Failed, match="no percentiles"):
+        redis.read_service("")
 
 
 def test_every_defence_has_a_price():
