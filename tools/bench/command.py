@@ -30,12 +30,12 @@ _PARTS = {
     "kernel": "page faults and system calls of each workload",
     "defences": "the price of each defence, by building without it; peers take no part",
 }
-_OWN = {workload.name: workload for workload in workloads.ALL}
+_OWN = {workload.name: workload for workload in (*workloads.ALL, *workloads.BY_NAME_ONLY)}
 _WORKLOADS = [*_OWN, *public.NAMES]
 # What a part runs unless --only says otherwise.
 _USUAL = {
-    "workloads": list(_OWN),
-    "kernel": list(_OWN),
+    "workloads": [workload.name for workload in workloads.ALL],
+    "kernel": [workload.name for workload in workloads.ALL],
     # Few enough to run on every variant, and between them they reach every defence.
     "defences": ["python", "small", "heap", "containers", "producer-consumer"],
     "public": [name for name in public.NAMES if name not in public.BY_NAME_ONLY],
@@ -54,6 +54,7 @@ def register(subparsers: Subparsers) -> None:
             "bench --config strict --only python,redis",
             "bench --misuse --peer other=/usr/local/lib/libother.so",
             "bench --config default --config strict --misuse --public ~/mimalloc-bench",
+            "bench --only browser",
             "bench --threads --startup",
             "bench --defences",
         ],

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from . import redis
+from . import browser, redis
 from .launcher import Launcher, Library, Sample
 from .tools import SOURCES
 
@@ -79,3 +79,4 @@ PATTERNS = (
     Pattern("forks", 1_000, 2_000),
 )
 ALL = (*PROGRAMS, *map(_micro, PATTERNS))
+BY_NAME_ONLY = (Workload("browser", browser.run, browser.PACKAGES),)

@@ -1,11 +1,7 @@
-import dataclasses
-import os
-import sys
-
 import pytest
 
-from tests.runtime.software import loopback
 from tests.runtime.programs.fixtures import census, launcher, temper
+from tools.bench import browser
 from tools.host import packages
 
 __all__ = ["census", "launcher", "temper"]
@@ -13,18 +9,8 @@ __all__ = ["census", "launcher", "temper"]
 
 @pytest.fixture(scope="session")
 def isolated(launcher):
-    packages.require("iproute2", "util-linux")
-    as_root = () if os.geteuid() == 0 else ("--map-root-user",)
-    return dataclasses.replace(
-        launcher,
-        timeout=1800,
-        wrapper=("unshare", "--net", *as_root, sys.executable, loopback.__file__),
-        environment={
-            "PATH": f"{os.environ['PATH']}:/usr/sbin:/sbin",
-            "DBUS_SESSION_BUS_ADDRESS": "disabled:",
-            "DBUS_SYSTEM_BUS_ADDRESS": "disabled:",
-        },
-    )
+    packages.require(*browser.ISOLATION)
+    return browser.isolated(launcher)
 
 
 @pytest.fixture(scope="module", params=["default", "strict"])

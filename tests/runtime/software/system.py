@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from tests.runtime.programs.census import counts
+from tools.bench import loopback
 from tools.host import packages
 
 HERE = Path(__file__).parent
@@ -126,7 +127,7 @@ def copy_of(root, folder):
     """`folder` stays empty: the mounts on it exist in a private namespace alone."""
     packages.require("iproute2", "mount", "util-linux")
     command = [
-        *("unshare", "--net", "--mount", sys.executable, HERE / "loopback.py"),
+        *("unshare", "--net", "--mount", sys.executable, loopback.__file__),
         *("sh", HERE / "overlay.sh", root, folder),
     ]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}

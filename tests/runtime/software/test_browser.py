@@ -3,18 +3,14 @@
 import hashlib
 import json
 import math
-import sys
-from pathlib import Path
 
 import pytest
 
-from tests.runtime.software import webkit
+from tools.bench import browser
 from tools.bench.launcher import GLIBC, Library
 from tools.host import packages
 
 pytestmark = pytest.mark.full
-
-PAGES = sorted(Path(__file__).with_name("inputs").glob("pages/*.html"))
 
 
 def key(n):
@@ -60,10 +56,8 @@ def expected():
 
 def browse(launcher, library, *options):
     """Each page's result."""
-    packages.require(*webkit.PACKAGES)
-    preload = [f"--preload={path}" for path in library.preload]
-    command = ["xvfb-run", "-a", sys.executable, webkit.__file__, *preload, *options, *PAGES]
-    with launcher.start(GLIBC, command) as job:
+    packages.require(*browser.PACKAGES)
+    with launcher.start(GLIBC, browser.command(library, *options)) as job:
         report = json.loads(job.finish().output)
         assert "temper: " not in job.text("stderr")
         assert "cannot be preloaded" not in job.text("stderr")
@@ -74,6 +68,14 @@ def browse(launcher, library, *options):
 @pytest.mark.parametrize("options", [(), ("--sandbox",)], ids=["plain", "sandboxed"])
 def test_the_pages_give_the_right_results(isolated, preset, expected, options):
     assert browse(isolated, Library("temper", (preset,)), *options) == expected
+
+
+def test_the_workload_reports_the_pages_work(launcher, temper, expected):
+    packages.require(*browser.PACKAGES)
+    sample = browser.run(launcher, temper)
+    assert json.loads(sample.output) == expected
+    assert sample.seconds > 0
+    assert sample.peak_bytes > 50_000_000
 
 
 def test_temper_serves_the_sandboxed_web_process(

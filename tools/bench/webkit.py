@@ -21,8 +21,10 @@ import sysconfig
 import tempfile
 import threading
 import time
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 PACKAGES = ("webkit2gtk-driver", "xvfb", "xauth", "fonts-dejavu-core")
 HOST, PAGE_PORT, DRIVER_PORT = "127.0.0.1", 8000, 4444
@@ -36,13 +38,13 @@ _WORK = """
 
 
 class _Quiet(http.server.SimpleHTTPRequestHandler):
-    def log_message(self, *_):
+    def log_message(self, format: str, *_: object) -> None:
         pass
 
 
 @contextmanager
-def _serving(folder):
-    handler = functools.partial(_Quiet, directory=folder)
+def _serving(folder: Path) -> Iterator[str]:
+    handler = functools.partial(_Quiet, directory=str(folder))
     with http.server.ThreadingHTTPServer((HOST, PAGE_PORT), handler) as server:
         threading.Thread(target=server.serve_forever, args=[0.05]).start()
         try:
@@ -51,7 +53,7 @@ def _serving(folder):
             server.shutdown()
 
 
-def _ask(method, path, body=None):
+def _ask(method: str, path: str, body: object = None) -> Any:
     connection = http.client.HTTPConnection(HOST, DRIVER_PORT, timeout=2 * PATIENCE)
     connection.request(method, path, None if body is None else json.dumps(body))
     response = connection.getresponse()
@@ -62,7 +64,7 @@ def _ask(method, path, body=None):
 
 
 @contextmanager
-def _driver():
+def _driver() -> Iterator["subprocess.Popen[bytes]"]:
     with subprocess.Popen(["WebKitWebDriver", f"--host={HOST}", f"--port={DRIVER_PORT}"]) as driver:
         try:
             while driver.poll() is None:
@@ -75,7 +77,7 @@ def _driver():
             driver.terminate()
 
 
-def _browser(options, scratch):
+def _browser(options: argparse.Namespace, scratch: str) -> list[str]:
     """The arguments of env(1) that start the browser."""
     libraries = Path("/usr/lib", sysconfig.get_config_var("MULTIARCH"))
     program = max(libraries.glob("webkit2gtk-4.*/MiniBrowser"))
@@ -95,7 +97,7 @@ def _browser(options, scratch):
     return [*settings, str(program), "--automation", *sandbox]
 
 
-def _descendants(pid):
+def _descendants(pid: int | str) -> Iterator[Path]:
     for listing in Path(f"/proc/{pid}/task").glob("*/children"):
         with suppress(FileNotFoundError, ProcessLookupError):
             for child in listing.read_text().split():
@@ -103,17 +105,17 @@ def _descendants(pid):
                 yield from _descendants(child)
 
 
-def _web_process(driver):
+def _web_process(driver: "subprocess.Popen[bytes]") -> dict[str, int]:
     """It is killed rather than left to exit, so it is measured while it lives."""
     [process] = (p for p in _descendants(driver.pid) if "WebKitWeb" in (p / "comm").read_text())
-    peak_kib = re.search(r"^VmHWM:\s*(\d+)", (process / "status").read_text(), re.M)[1]
+    [peak_kib] = re.findall(r"^VmHWM:\s*(\d+)", (process / "status").read_text(), re.M)
     return {
         "peak_bytes": int(peak_kib) * 1024,
         "sandboxed": os.readlink(process / "ns/mnt") != os.readlink("/proc/self/ns/mnt"),
     }
 
 
-def _visit(session, page):
+def _visit(session: str, page: Path) -> Any:
     with _serving(page.parent) as site:
         _ask("POST", f"{session}/url", {"url": f"{site}/{page.name}"})
         outcome = _ask("POST", f"{session}/execute/async", {"script": _WORK, "args": []})
@@ -122,7 +124,7 @@ def _visit(session, page):
     return outcome
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--preload", action="append", default=[], type=Path, metavar="LIBRARY")
     parser.add_argument("--sandbox", action="store_true", help="confine the web process")

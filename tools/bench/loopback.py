@@ -9,7 +9,7 @@ import subprocess
 import sys
 
 
-def main(command):
+def main(command: list[str]) -> None:
     subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
     # Some kernels put idle tunnel devices in every namespace, so ask which devices are up.
     listing = subprocess.check_output(["ip", "-brief", "link", "show", "up"], text=True)
