@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from generator.config.value_types import suggestion
+from generator.config.value_types import MIB, suggestion
 from generator.errors import UserError
 from tools.build import toolchain
 from tools.host import packages
@@ -30,7 +30,8 @@ _PARTS = {
     "kernel": "page faults and system calls of each workload",
     "defences": "the price of each defence, by building without it; peers take no part",
 }
-_OWN = {workload.name: workload for workload in (*workloads.ALL, *workloads.BY_NAME_ONLY)}
+_BY_NAME_ONLY = [workload.name for workload in workloads.by_name_only()]
+_OWN = [*(workload.name for workload in workloads.ALL), *_BY_NAME_ONLY]
 _WORKLOADS = [*_OWN, *public.NAMES]
 # What a part runs unless --only says otherwise.
 _USUAL = {
@@ -74,7 +75,15 @@ def register(subparsers: Subparsers) -> None:
         "--only",
         default="",
         metavar="A,B",
-        help=f"for --workloads, --kernel, --defences and --public: {', '.join(_WORKLOADS)}",
+        help=f"for --workloads, --kernel, --defences and --public: {', '.join(_WORKLOADS)}; "
+        f"{', '.join(_BY_NAME_ONLY)} run only if named",
+    )
+    parser.add_argument(
+        "--big-heap",
+        type=int,
+        default=workloads.BIG_HEAP // MIB,
+        metavar="MIB",
+        help="the data of chase and redis-big (default: %(default)s)",
     )
     group = parser.add_argument_group("parts, whose results accumulate in DIR/bench.json")
     for name, summary in _PARTS.items():
@@ -101,14 +110,15 @@ def _workload_names(text: str) -> tuple[str, ...]:
     return names
 
 
-def _chosen(part: str, only: Sequence[str], checkout: Path) -> list[workloads.Workload]:
+def _chosen(part: str, only: Sequence[str], options: argparse.Namespace) -> list[workloads.Workload]:
     if part not in _USUAL:
         return []
-    known = public.NAMES if part == "public" else list(_OWN)
+    known = public.NAMES if part == "public" else _OWN
     names = [name for name in known if name in (only or _USUAL[part])]
     if not names:
         raise UserError(f"--only names no workload of --{part}; add one of {', '.join(known)}")
-    return [_OWN.get(name) or public.workload(checkout, name) for name in names]
+    own = {w.name: w for w in (*workloads.ALL, *workloads.by_name_only(options.big_heap * MIB))}
+    return [own.get(name) or public.workload(options.public, name) for name in names]
 
 
 def _peers(arguments: Sequence[str], own_names: Sequence[str]) -> tuple[Library, ...]:
@@ -149,12 +159,14 @@ def run(options: argparse.Namespace) -> int:
             )
     if options.runs < 1:
         raise UserError(f"--runs: {options.runs} is too few; use 1 or more")
+    if options.big_heap < 1:
+        raise UserError(f"--big-heap: {options.big_heap} MiB is too little; use 1 or more")
     names = [folder.name if len(sources) > 1 else source.config.name for source, folder in sources]
     only, peers = _workload_names(options.only), _peers(options.peer, names)
     if not options.public and (stray := [name for name in only if name not in _OWN]):
         raise UserError(f"--only: {stray[0]} is a public workload; add --public CHECKOUT")
     asked = [*(_PARTS if options.all else options.parts or ()), *["public"] * bool(options.public)]
-    chosen = {part: _chosen(part, only, options.public) for part in asked or ["workloads"]}
+    chosen = {part: _chosen(part, only, options) for part in asked or ["workloads"]}
     packages.require(*(p for each in chosen.values() for one in each for p in one.packages))
 
     print(f"building {', '.join(names)} and the benchmark", file=sys.stderr)

@@ -1,8 +1,8 @@
 // The microbenchmarks. Sizes are seeded, so every allocator gets the same requests.
 //
 // usage: micro PATTERN OPERATIONS WIDTH
-// WIDTH is the number of live blocks, threads or buffers, or the bytes of a copy. Prints
-// "<seconds> <units held> <resident bytes that the pattern added>".
+// WIDTH is the number of live blocks, threads or buffers, or the bytes of a copy or a ring.
+// Prints "<seconds> <units held> <resident bytes that the pattern added>".
 #include <semaphore.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
@@ -210,6 +210,32 @@ Result forks(Load load) {
   });
 }
 
+// WIDTH bytes of small blocks in one ring of random order, followed for OPERATIONS laps. Each step
+// waits for the one before, so a miss in the TLB costs in full. The blocks are left to the exit.
+Result chase(Load load) {
+  struct Link {
+    Link* next;
+  };
+  std::vector<Link*> links;
+  Random random(1);
+  for (size_t bytes = 0, size = 0; bytes < load.width; bytes += size) {
+    size = small_size(random);
+    links.push_back(new (allocate(size, 1)) Link);
+    Link* link = links.back();
+    link->next = link;
+    std::swap(link->next, links[random.below(std::max<size_t>(links.size() - 1, 1))]->next);
+  }
+  return measure(links.size(), [&] {
+    size_t steps = 0;
+    const Link* at = links[0];
+    for (size_t laps = 0; laps < load.operations; ++steps) {
+      at = at->next;
+      if (at == links[0]) ++laps;
+    }
+    if (steps != load.operations * links.size()) fail("the ring is broken");
+  });
+}
+
 // Two sources and two destinations take turns, so that no copy waits for the one before.
 constexpr size_t kCopyBuffers = 4;
 constexpr size_t kLongestCopy = kMiB;
@@ -259,6 +285,7 @@ constexpr Pattern kPatterns[] = {
     {"one-buffer", one_buffer},
     {"huge-temporaries", huge_temporaries},
     {"forks", forks},
+    {"chase", chase},
     {"copy-heap", copy_heap},
     {"copy-stack", copy_stack},
     {"copy-static", copy_static},

@@ -38,6 +38,12 @@ distinct(redis.call('hvals', 'myhash'))
 distinct(redis.call('mget', unpack(redis.call('keys', 'key:*00'))))
 return {total, redis.call('llen', 'mylist'), digests}
 """
+_BIG_VALUE, _BIG_ENTRY = 200, 300  # bytes; an entry has a key and a place in the table too
+# Keys are spelt as redis-benchmark spells them, so that its requests find them.
+_POPULATE = """
+local value = string.rep('x', ARGV[2])
+for n = 0, ARGV[1] - 1 do redis.call('set', string.format('key:%012d', n), value) end
+"""
 
 
 @dataclass(frozen=True)
@@ -114,6 +120,20 @@ def _server(launcher: Launcher, library: Library, *options: str) -> Iterator[_Se
 def run(launcher: Launcher, library: Library) -> Sample:
     with _server(launcher, library) as server:
         return server.timed(_LOAD, "eval", _SUMMARY, "0")
+
+
+def run_big(heap_bytes: int, launcher: Launcher, library: Library) -> Sample:
+    """Reads and replaces random keys of a data set of about that size, whose making is untimed."""
+    count = max(heap_bytes // _BIG_ENTRY, 1)
+    keys, value = str(count), str(_BIG_VALUE)
+    load = ("-t", "set,get", "-r", keys, "-d", value, "-n", str(max(count // 5, _REQUESTS)))
+    # Redis would otherwise forbid itself huge pages where the kernel gives them unasked.
+    with _server(launcher, library, "--disable-thp", "no") as server:
+        server.command("eval", _POPULATE, "0", keys, value)
+        sample = server.timed((*load, "-P", str(_PIPELINE), "-c", "4", "-q"), "dbsize")
+    if sample.output.strip() != keys:
+        raise Failed(f"the server holds {sample.output.strip()} keys in place of {keys}")
+    return sample
 
 
 def read_service(report: str) -> Service:

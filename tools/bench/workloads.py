@@ -28,7 +28,7 @@ class UnitCost:
 class Pattern:
     name: str
     operations: int
-    width: int  # live blocks, threads, buffers, or the bytes of a copy
+    width: int  # live blocks, threads, buffers, or the bytes of a copy or a ring
 
     def run(self, launcher: Launcher, library: Library) -> Sample:
         command = [self.name, str(self.operations), str(self.width)]
@@ -79,4 +79,26 @@ PATTERNS = (
     Pattern("forks", 1_000, 2_000),
 )
 ALL = (*PROGRAMS, *map(_micro, PATTERNS))
-BY_NAME_ONLY = (Workload("browser", browser.run, browser.PACKAGES),)
+BIG_HEAP = 3 << 30
+
+
+def by_name_only(big_heap: int = BIG_HEAP) -> tuple[Workload, ...]:
+    """Those that take too long, or too much memory, to run unasked."""
+
+    def patient(launcher: Launcher) -> Launcher:
+        return dataclasses.replace(launcher, timeout=1800)
+
+    def chase(launcher: Launcher, library: Library) -> Sample:
+        """The time is the chase's alone."""
+        sample = Pattern("chase", 1, big_heap).run(patient(launcher), library)
+        seconds, blocks, _ = sample.output.split()
+        return dataclasses.replace(sample, seconds=float(seconds), output=blocks)
+
+    def big_redis(launcher: Launcher, library: Library) -> Sample:
+        return redis.run_big(big_heap, patient(launcher), library)
+
+    return (
+        Workload("browser", browser.run, browser.PACKAGES),
+        Workload("chase", chase),
+        Workload("redis-big", big_redis, ("redis-tools",)),
+    )

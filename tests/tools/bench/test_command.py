@@ -40,6 +40,14 @@ def test_a_peer_is_measured_beside_glibc_and_saved(bench, folder, built):
         assert f"{table['rows'][0]['cells'][2]['value']:.2f}" in done.stdout
 
 
+def test_the_big_workloads_hold_the_heap_that_is_asked_for(bench, folder):
+    done = bench("--only", "chase,redis-big", "--big-heap", "24")
+    assert done.returncode == 0, done.stderr
+    *rows, _ = saved_tables(folder, "workloads")["memory"]["rows"]
+    assert names(rows) == ["chase", "redis-big"]
+    assert all(24 < row["cells"][0]["value"] < 64 for row in rows)
+
+
 @pytest.fixture
 def checkout(tmp_path):
     """Stands in for mimalloc-bench, with a larson whose rate halves when anything is preloaded."""
@@ -99,6 +107,7 @@ def test_a_peer_that_the_loader_would_skip_is_refused(bench, tmp_path):
         (["--public", "/missing"], "there is no /missing/out/bench/cfrac"),
         (["--public", "/missing", "--only", "lua"], "names no workload of --public"),
         (["--runs", "0"], "use 1 or more"),
+        (["--big-heap", "0"], "use 1 or more"),
     ],
 )
 def test_bad_arguments_are_explained(bench, arguments, message):
