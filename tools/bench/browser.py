@@ -34,7 +34,15 @@ def isolated(launcher: Launcher) -> Launcher:
 def command(library: Library, *options: str) -> list[str]:
     """For an isolated launcher, with nothing preloaded: only the browser gets the library."""
     preload = [f"--preload={path}" for path in library.preload]
-    return ["xvfb-run", "-a", sys.executable, webkit.__file__, *preload, *options, *map(str, _PAGES)]
+    return [
+        "xvfb-run",
+        "-a",
+        sys.executable,
+        webkit.__file__,
+        *preload,
+        *options,
+        *map(str, _PAGES),
+    ]
 
 
 def run(launcher: Launcher, library: Library) -> Sample:
@@ -48,5 +56,7 @@ def run(launcher: Launcher, library: Library) -> Sample:
         sample,
         seconds=sum(page["seconds"] for page in report["pages"].values()),
         peak_bytes=report["peak_bytes"],
-        output=json.dumps({n: page["result"] for n, page in report["pages"].items()}, sort_keys=True),
+        output=json.dumps(
+            {n: page["result"] for n, page in report["pages"].items()}, sort_keys=True
+        ),
     )

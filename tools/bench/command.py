@@ -25,6 +25,7 @@ _PARTS = {
     "latency": "a redis server's throughput, and its median and 99.9th-percentile latency",
     "startup": "time and memory of a trivial program",
     "instructions": "instructions per malloc/free pair, by callgrind",
+    "floors": "time and instructions of a pair, beside one wipe and one zero check alone",
     "unpredictability": "how often the best guess at a block's address or neighbour is right",
     "sharing": "locks and shared cache lines per pair on 2, 16 and 256 threads; peers take no part",
     "kernel": "page faults and system calls of each workload",
@@ -110,7 +111,9 @@ def _workload_names(text: str) -> tuple[str, ...]:
     return names
 
 
-def _chosen(part: str, only: Sequence[str], options: argparse.Namespace) -> list[workloads.Workload]:
+def _chosen(
+    part: str, only: Sequence[str], options: argparse.Namespace
+) -> list[workloads.Workload]:
     if part not in _USUAL:
         return []
     known = public.NAMES if part == "public" else _OWN

@@ -12,6 +12,7 @@ from tools.host import packages, programs
 
 from . import counters, guesses, redis, tables
 from . import defences as switches
+from . import floors as least
 from . import misuse as matrix
 from . import sharing as traffic
 from .launcher import GLIBC, Failed, Launcher, Library, Sample
@@ -184,6 +185,25 @@ def instructions(race: Race) -> list[Table]:
             ("one-thread", "with one thread", False),
             ("threaded", "once there has been a second thread", True),
         )
+    ]
+
+
+def floors(race: Race) -> list[Table]:
+    def times(what: str, libraries: Sequence[Library]) -> dict[str, list[Runs[float]]]:
+        cases = {
+            format_size(n): partial(least.nanoseconds, race.launcher, what, n) for n in least.SIZES
+        }
+        return interleave(f"floors, {what}", cases, libraries, race.runs)
+
+    steps = [Library(step) for step in least.STEPS]  # columns, with nothing to preload
+    grids = [times("pair", race.libraries), *(times(step.name, [step]) for step in steps)]
+    time = {row: [runs for grid in grids for runs in grid[row]] for row in grids[0]}
+    costs = _pair_costs(race, race.libraries, least.SIZES)
+    counts = {format_size(size): costs(False, size) for size in least.SIZES}
+    title = "Time per pair with one thread, and per wipe and zero check of warm bytes alone"
+    return [
+        tables.absolute("time", title, "ns", (*race.libraries, *steps), time),
+        tables.absolute("instructions", "Instructions per such pair", "", race.libraries, counts),
     ]
 
 

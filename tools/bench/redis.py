@@ -150,6 +150,8 @@ def read_service(report: str) -> Service:
 def serve(launcher: Launcher, kind: str, library: Library, requests: int = 200_000) -> Service:
     """With no pipeline, so that each request's wait is its own."""
     with _server(launcher, library) as server:
-        report = server.load("-t", kind, "-n", str(requests), "-r", "100000", "-d", "512", "-c", "4")
+        report = server.load(
+            "-t", kind, "-n", str(requests), "-r", "100000", "-d", "512", "-c", "4"
+        )
         server.stop()
     return read_service(report)

@@ -126,6 +126,7 @@ def test_bad_arguments_are_explained(bench, arguments, message):
             for case in [
                 ("flatness", "time", ["10x the blocks", "10x the threads", "10x the heap"]),
                 ("copies", "time", [f"{place}, {size}" for place in PLACES for size in COPIES]),
+                ("floors", "time", ["16", "4KiB", "32KiB"]),
                 ("latency", "tail", ["set", "lpush"]),
                 ("threads", "time", ["1", "2", "8", "64"]),
                 ("instructions", "threaded", ["16", "64", "256", "1KiB", "4KiB", "32KiB"]),

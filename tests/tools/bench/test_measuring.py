@@ -9,7 +9,7 @@ from generator.config import reader
 from generator.config.schema import Config, Hardening
 from generator.config.value_types import MIB, host_page_size
 from generator.plan.planner import make_plan
-from tools.bench import counters, defences, parts, public, redis, workloads
+from tools.bench import counters, defences, floors, parts, public, redis, workloads
 from tools.bench.launcher import GLIBC, Failed, Library
 from tools.bench.workloads import Pattern, Workload
 from tools.host import packages
@@ -80,6 +80,12 @@ def test_instructions_are_counted_per_pair_and_grow_with_the_wipe(launcher, temp
     assert costs[4096] > costs[16] + 4096 / 64
 
 
+@pytest.mark.parametrize("step", floors.STEPS)
+def test_a_floor_grows_with_the_bytes(launcher, step):
+    least, most = (floors.nanoseconds(launcher, step, size, GLIBC) for size in floors.SIZES[::2])
+    assert 0 < 10 * least < most
+
+
 def test_each_mapping_and_touched_page_is_counted(launcher):
     packages.require("strace")
     few, many = (
@@ -99,7 +105,9 @@ def test_a_servers_latency_is_measured_beside_its_throughput(launcher, temper):
 def test_the_tail_is_the_first_percentile_from_99_9_on():
     steps = [(0, 1), (50, 2), (99.805, 3), (99.902, 4), (100, 5)]
     report = "".join(f"{at:.3f}% <= {ms:.3f} milliseconds\n" for at, ms in steps)
-    assert redis.read_service(f"{report}throughput summary: 7.5") == redis.Service(7.5, 0.002, 0.004)
+    assert redis.read_service(f"{report}throughput summary: 7.5") == redis.Service(
+        7.5, 0.002, 0.004
+    )
     with pytest.raises(Failed, match="no percentiles"):
         redis.read_service("")
 
