@@ -17,7 +17,10 @@ def test_one_thread_shares_nothing(launcher, turns):
 def test_passed_blocks_take_locks_and_share_their_own_lines(launcher, turns):
     own, passed = (sharing.count(launcher, turns, p, 2, rounds=150) for p in ("own", "passed"))
     assert 0 < passed.locks < passed.updates
-    assert passed.writes["base/bytes.h"] > 2  # the wipe of 132 bytes, on average
+    in_blocks = ("base/bytes.h", "base/canary.h", "os/linux_vectors.cc")
+    assert (
+        sum(passed.writes.get(file, 0) for file in in_blocks) > 132 / 64
+    )  # the mean block's lines
     assert sum(own.writes.values()) < sum(passed.writes.values())
 
 
