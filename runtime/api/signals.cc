@@ -81,30 +81,25 @@ size_t entry_of(Handler handler) {
   return entry;
 }
 
-SetAction* libc_sigaction() {
-  void* found = LoadedObject::libc().find("sigaction");
-  return found != nullptr ? reinterpret_cast<SetAction*>(found) : static_sigaction;
-}
-
 // Null in a static program.
 template <class Function>
 Function* next(const char* name) {
-  void* found = find_between_self_and_libc(name);
-  return reinterpret_cast<Function*>(found != nullptr ? found : LoadedObject::libc().find(name));
+  const Definitions found = definitions_of(name);
+  return reinterpret_cast<Function*>(found.wrapper != nullptr ? found.wrapper : found.in_libc);
 }
 
 // A wrapper between this library and the C library would find the handler, and chain to it.
-bool can_hide_handler() {
-  if (WayOut::libc_heap() != nullptr) return false;
+bool can_hide_handler(const Definitions& found) {
   const bool is_ours = as_linked<SetAction>(sigaction) == as_linked(own_sigaction());
-  if (!LoadedObject::libc()) return is_ours && &kIsModuleOfItsOwn == nullptr;
-  return (is_ours || &kIsModuleOfItsOwn != nullptr) &&
-         LoadedObject::self_before_libc().find("sigaction") != nullptr &&
-         find_between_self_and_libc("sigaction") == nullptr;
+  if (found.in_libc == nullptr) return is_ours && &kIsModuleOfItsOwn == nullptr;
+  return (is_ours || &kIsModuleOfItsOwn != nullptr) && found.is_exported &&
+         found.wrapper == nullptr;
 }
 
-void install_handler() {
-  SetAction* const set = libc_sigaction();
+void install_handler(const Definitions& found) {
+  if (WayOut::libc_heap() != nullptr) return;
+  auto* const set =
+      found.in_libc != nullptr ? reinterpret_cast<SetAction*>(found.in_libc) : static_sigaction;
   const int error = errno;
   struct sigaction action = {}, displaced = {};
   if (set(SIGSEGV, nullptr, &action) == 0 && action.sa_handler == SIG_DFL) {
@@ -123,8 +118,9 @@ void install_handler() {
 // A library that dlopen loaded cannot hide a handler, so it sets none unasked. A program asks by
 // restoring the default action through that library's own function.
 void default_was_restored() {
-  const bool came_late = &kIsModuleOfItsOwn != nullptr && !LoadedObject::self_before_libc();
-  came_late&& WayOut::libc_heap() == nullptr ? install_handler() : watch_faults();
+  const Definitions found = definitions_of("sigaction");
+  const bool came_late = &kIsModuleOfItsOwn != nullptr && !found.is_before_libc;
+  if (came_late || can_hide_handler(found)) install_handler(found);
 }
 
 Handler set_by_sigaction(int number, Handler handler, unsigned flags) {
@@ -189,7 +185,8 @@ int set_action(int number, const struct sigaction* action, struct sigaction* for
 }
 
 void watch_faults() {
-  if (can_hide_handler()) install_handler();
+  const Definitions found = definitions_of("sigaction");
+  if (can_hide_handler(found)) install_handler(found);
 }
 
 }  // namespace temper

@@ -144,6 +144,18 @@ void* find_between_self_and_libc(const char* name) {
   return found;
 }
 
+Definitions definitions_of(const char* name) {
+  Definitions found;
+  const LoadedObject libc = walk([&](const LoadedObject& object, bool is_self) {
+    if (found.is_before_libc && found.wrapper == nullptr) found.wrapper = object.find(name);
+    if (is_self) found = {true, object.symbol(name) != nullptr};
+    return false;
+  });
+  if (!libc) return {};
+  found.in_libc = libc.find(name);
+  return found;
+}
+
 size_t count_loaded_objects() {
   size_t count = 0;
   for (const LinkMap* map = first_object(); map != nullptr; map = map->next) count++;

@@ -71,6 +71,16 @@ void* find_before_libc(const char* name);
 // The same, among those that come after this one.
 void* find_between_self_and_libc(const char* name);
 
+// Where a name is defined, from this object on. One walk finds all of it.
+struct Definitions {
+  bool is_before_libc = false;  // this object
+  bool is_exported = false;     // by this object, which is before the C library
+  void* wrapper = nullptr;      // the first between the two
+  void* in_libc = nullptr;      // null in a static program
+};
+
+Definitions definitions_of(const char* name);
+
 // Requires that no other thread is in the loader.
 size_t count_loaded_objects();
 

@@ -201,6 +201,23 @@ TEST(SystemCalls, AReportNeedsOnlyWriteAndWhatAbortUses) {
   free(block);
 }
 
+TEST(SystemCalls, AFaultNeedsOnlyWriteAndTheSignalMask) {
+  SKIP_WITHOUT_SECCOMP();
+  const Outcome outcome = run_child([] {
+    char* block = allocate(64 * MiB);
+    char* guard = block + 64 * MiB;
+    if (readable(guard)) guard = nullptr;
+    allow_only({SYS_futex, SYS_write, SYS_rt_sigprocmask});
+    *static_cast<volatile char*>(opaque(guard)) = 1;
+  });
+  EXPECT_TRUE(outcome.killed_by(SIGSEGV)) << "wait status " << outcome.status;
+}
+
+TEST(RefusedSigaction, TheHeapStillStarts) {
+  SKIP_WITHOUT_SECCOMP();
+  in_fresh_process([] { refuse(SYS_rt_sigaction, EPERM); }, expect_a_sound_heap);
+}
+
 TEST(SystemCalls, AForkedChildGetsItsOwnStreamWithoutGetrandom) {
   SKIP_WITHOUT_SECCOMP();
   if (number("hardening.random_slots") < 2) GTEST_SKIP() << "hardening.random_slots is off";

@@ -9,7 +9,9 @@ from pathlib import Path
 import pytest
 
 from generator.config import reader
+from tests.runtime.arm64 import guest
 from tools.build import builder
+from tools.emulate import kernel
 from tools.host import elf, packages, preload
 
 LARGE = 1 << 20
@@ -108,7 +110,7 @@ def test_a_fault_in_quarantine_is_explained(make, run, program, access, verb):
     ("offset", "distance"),
     [
         (-4096, "4096 bytes before the start"),
-        (LARGE + 4096, f"offset {LARGE + 4096}, 4097 bytes past the end"),
+        (LARGE + 4095, f"offset {LARGE + 4095}, 4096 bytes past the end"),
     ],
 )
 def test_a_fault_on_a_large_blocks_guard_is_explained(make, offset, distance):
@@ -163,6 +165,16 @@ def test_a_fault_is_explained_however_the_library_is_linked(make, run, compiled,
     block, lines, frames = make("free_and_load", LARGE, library=library, program=program)
     assert lines[1] == bounds(block, LARGE, "freed")
     assert places(run, program, frames)[0] == place_of("the load")
+
+
+def test_a_fault_is_explained_on_arm64(run, compiled, built):
+    program = compiled("mistakes.c", "-g", compiler=kernel.require_compiler() + "gcc")
+    qemu = [*guest.qemu_user(guest.OLDEST_CPU), "-E", f"LD_PRELOAD={built('arm64-64k').shared}"]
+    output = run(*qemu, program, "free_and_store", str(4 * LARGE), status=-signal.SIGSEGV)
+    block, _, second, *_ = output.splitlines()
+    assert second == bounds(int(block, 16), 4 * LARGE, "freed")
+    assert output.count("temper: ") == 1
+    assert FRAME.findall(output)[0][0] == str(program)
 
 
 def test_with_both_switches_off_there_is_one_line_or_none(make, built):

@@ -35,6 +35,14 @@ def test_a_crash_reporter_that_raises_the_signal_again_dies_by_it(run, default):
     assert "temper" not in output
 
 
+def test_a_library_that_comes_by_dlopen_sets_no_handler(run, default):
+    script = (
+        f"import ctypes; ctypes.CDLL('{default.shared}'); print(open('/proc/self/status').read())"
+    )
+    caught = run("python3", "-c", script).partition("SigCgt:")[2].split()[0]
+    assert int(caught, 16) >> (signal.SIGSEGV - 1) & 1 == 0
+
+
 @pytest.mark.parametrize(("preset", "calls"), [("default", 2), ("light", 0)])
 def test_the_handler_takes_two_system_calls_at_start(run, built, preset, calls):
     packages.require("strace")
