@@ -17,7 +17,7 @@ from generator import paths
 from generator.config import reader
 from tools.build import toolchain
 
-NATIVE_PRESETS = ("default", "strict", "light", "paper", "small")
+NATIVE_PRESETS = ("default", "strict", "light", "paper", "small", "debug")
 
 settings.register_profile(
     "temper",

@@ -20,7 +20,7 @@ PYTHON = [
     ["tools.commands"],
     ["tools.cli"],
 ]
-RUNTIME = [["base"], ["plan", "os"], ["slab", "large"], ["heap", "checks"], ["api"]]
+RUNTIME = [["base"], ["plan", "os"], ["slab", "large"], ["sample"], ["heap", "checks"], ["api"]]
 GENERATED = {"plan.h", "identity.h"}  # the layers in between get the plan as a template argument
 
 

@@ -204,12 +204,12 @@ class Hardening:
     )
     sample_interval: int = _key(
         Count(0, 1 << 24),
-        8192,
+        524288,
         "About one small block in this many gets guarded pages of its own, and its stacks are "
         "kept. 1 takes every block, and 0 none.",
     )
     sample_blocks: int = _key(
-        Count(1, 1 << 24), 32, "The most such blocks at a time, live or freed and held back."
+        Count(1, 1 << 24), 32, "The most such blocks that are live. As many again trap once freed."
     )
     detailed_reports: bool = _key(
         Switch(), True, "A report goes on to give the block's bounds, and the stack."

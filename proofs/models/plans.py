@@ -29,6 +29,9 @@ class Scale:
     metadata_step: int = 16 * PAGE
     placement_attempts: int = 2
     warm_up_calls: int = 1
+    samples: int = (
+        0  # if the config has any, every block is one while fewer than this many are live
+    )
 
 
 def tiny_config(config: Config, scale: Scale) -> Config:
@@ -50,6 +53,8 @@ def tiny_config(config: Config, scale: Scale) -> Config:
         large_quarantine_length=min(old.large_quarantine_length, scale.quarantine),
         large_quarantine_random=min(old.large_quarantine_random, random_stage),
         large_quarantine_bytes=min(old.large_quarantine_bytes, scale.large_quarantine_bytes),
+        sample_interval=min(old.sample_interval, scale.samples, 1),
+        sample_blocks=max(scale.samples, 1),
     )
     heap = Heap(
         arenas=min(config.heap.arenas, scale.arenas),

@@ -9,6 +9,7 @@ CACHES = Scale(classes=(32,), segment=256)
 ARENAS = Scale(classes=(16,), segment=256, arenas=2, cached=1, retained=0, warm_up_calls=0)
 CLASSES = Scale(classes=(32, 128), segment=512, segments=8, arenas=2)
 SLABS_IN_ORDER, ARENAS_IN_ORDER = replace(SLABS, shuffled=False), replace(ARENAS, shuffled=False)
+SAMPLES = Scale(classes=(32,), segment=1024, segments=8, cached=0, shuffled=False, samples=2)
 
 MOST_STATES = 2_000_000
 ALWAYS = 255
@@ -180,6 +181,27 @@ SEARCHES = (
         failures=1,
         widest_draw=1,
         warm_up=(100,),
+    ),
+    Search(
+        "samples",
+        "a sampled block lies between guards, keeps a slot's checks, and traps once it is freed",
+        SAMPLES,
+        sizes=(8, 20),
+        live=1,
+        reallocs=True,
+        widest_draw=1,
+        pages=256,
+    ),
+    Search(
+        "sample-failures",
+        "the same holds with no mappings to spare, and a failed system call costs only the sample",
+        replace(SAMPLES, samples=1, mapping_budget=4),
+        sizes=(20,),
+        live=1,
+        failures=1,
+        widest_draw=1,
+        warm_up=(20,),
+        pages=256,
     ),
     Search(
         "start",

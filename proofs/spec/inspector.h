@@ -27,6 +27,9 @@ struct temper::Inspector {
   TEMPER_OPEN(lists, lists_)
   TEMPER_OPEN(uncarved, next_)
 
+  TEMPER_OPEN(live, live_)
+  TEMPER_OPEN(held, held_)
+
   TEMPER_OPEN(tree, registry_.tree_)
   TEMPER_OPEN(large_quarantine, registry_.quarantine_)
   TEMPER_OPEN(vacancies, registry_.vacancies_)

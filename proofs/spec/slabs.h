@@ -3,6 +3,7 @@
 #pragma once
 
 #include "spec/caches.h"
+#include "spec/samples.h"
 
 namespace temper::spec {
 
@@ -78,8 +79,9 @@ class SlabCheck {
 
   void check_segment(const Segment<Plan>& segment) {
     if (!segment.claimed()) return ledger_.summary.segments.push_back(0);
-    const ClassPlan& c = segment.plan();
     claimed_++;
+    if (is_bare(segment)) return check_sample_segment(ledger_, segment);
+    const ClassPlan& c = segment.plan();
     ledger_.summary.segments.push_back(segment.base() << 16 | segment.arena() << 8 | c.index);
     ledger_.summary.territory.push_back({segment.base(), segment.kBytes});
     ledger_.own_metadata({as_address(&segment.header()), c.metadata_bytes});

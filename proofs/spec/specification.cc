@@ -28,6 +28,7 @@ void check_started(Ledger& ledger, HeapState& state) {
     require(sim::holds_zeros(spare), "metadata that is yet to be used is zero");
   }
   SlabCheck(ledger, state).run();
+  check_sample_lists(ledger, state);
   check_large(ledger, state);
   check_budget(ledger, state);
   if (Plan::freeze_tables && machine.is_writable({as_address(&Inspector::fixed(root())), 1})) {
@@ -74,6 +75,7 @@ void require_locks(bool held) {
     check(Inspector::classes(state->small.arenas)[i].slabs.mutex());
   }
   check(state->small.ground.segments.mutex());
+  state->samples.each_mutex(check);
   check(state->large.mutex());
   check(state->resources().mutex());
 }
@@ -95,7 +97,7 @@ void erase_dead_data() {
   });
   for (size_t i = 0; i < Plan::table_entries; i++) {
     const Segment<Plan>& segment = state->small.ground.segments.directory().at(i);
-    if (!segment.claimed()) continue;
+    if (!segment.claimed() || is_bare(segment)) continue;
     for (size_t node = 0; node < segment.plan().slabs * segment.kNodesPerStride; node++) {
       erase_padding(segment.node(node).seal);
     }

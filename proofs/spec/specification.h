@@ -2,6 +2,7 @@
 //
 //   ledger.h   metadata is disjoint from every block and behind guards; no page is leaked
 //   slabs.h    each slab is on one list, which agrees with its bitmap; guard placement
+//   samples.h  sampled blocks lie between guards, and trap once freed
 //   large.h    the record of large blocks matches the program's; their guards and quarantine
 //   tree.h     the AVL invariants
 //   steps.cc   quarantine order; what may happen only when memory is short

@@ -3,6 +3,7 @@
 
 #include "heap/heap.h"
 #include "os/libc.h"
+#include "os/stack.h"
 #include "plan.h"
 
 #define TEMPER_EXPORT [[gnu::visibility("default")]]
@@ -33,6 +34,8 @@ struct Process : Linux {
 
   // Goes on from the first line to what the heap knows of the block, and to the stack.
   [[noreturn]] static void report(Misuse misuse, const Transfer* refused = nullptr);
+
+  TEMPER_INLINE static void capture_stack(Stack& stack) { temper::capture_stack(stack); }
 
 #ifndef TEMPER_MUSL
   // While a fork holds every lock and lets other threads use the heap; see fork_loan.h.

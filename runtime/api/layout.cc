@@ -51,7 +51,26 @@
   FACT(large_kind, offsetof(LargeBlock, kind)) \
   FACT(large_freed, offsetof(LargeBlock, freed)) \
   FACT(large_left, offsetof(LargeBlock, left)) \
-  FACT(large_right, offsetof(LargeBlock, right))
+  FACT(large_right, offsetof(LargeBlock, right)) \
+  FACT(samples_at, sizeof(SampleSegment)) \
+  FACT(samples_stride, offsetof(SampleSegment, stride)) \
+  FACT(samples_places, offsetof(SampleSegment, places)) \
+  FACT(sample_class, offsetof(Sample, c)) \
+  FACT(sample_place_start, offsetof(Sample, place.start)) \
+  FACT(sample_place_bytes, offsetof(Sample, place.bytes)) \
+  FACT(sample_start, offsetof(Sample, start)) \
+  FACT(sample_size, offsetof(Sample, size)) \
+  FACT(sample_phase, offsetof(Sample, phase)) \
+  FACT(sample_mapped, offsetof(Sample, mapped)) \
+  FACT(sample_kind, offsetof(Sample, kind)) \
+  FACT(sample_history, offsetof(Sample, history)) \
+  FACT(phase_unused, Sample::kUnused) \
+  FACT(phase_freed, Sample::kFreed) \
+  FACT(history_allocated, offsetof(History, allocated)) \
+  FACT(history_freed, offsetof(History, freed)) \
+  FACT(stack_depth, offsetof(Stack, depth)) \
+  FACT(stack_frames, offsetof(Stack, frames)) \
+  FACT(most_frames, Stack::kMostFrames)
 // clang-format on
 
 #define TEMPER_NAME(name, value) #name " "

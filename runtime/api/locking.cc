@@ -18,6 +18,7 @@ extern "C" [[gnu::weak]] TEMPER_EXPORT int TEMPER_SYMBOL(mlockall)(int flags) no
     errno = static_cast<int>(-result);
     return -1;
   }
+  heap.stop_sampling();
   if ((flags & (MCL_CURRENT | kOnFault)) == MCL_CURRENT) heap.populate();
   return 0;
 }

@@ -29,7 +29,18 @@ class RandomStream {
   }
 
   // For a stream whose numbers nobody uses, and which only counts calls.
-  void rewind() { left_ = sizeof bytes_; }
+  void rewind() {
+    blocks_made_ += 4;
+    left_ = sizeof bytes_;
+  }
+
+  // The bytes that have been used since the seed, or skipped.
+  [[nodiscard]] uint64_t position() const { return blocks_made_ * 64 - left_; }
+
+  // Skips bytes, so that the stream is ready for at most this many more picks.
+  void run_dry_after(size_t picks) {
+    if (picks < left_ && picks + sizeof(uint32_t) <= left_) left_ = picks + sizeof(uint32_t) - 1;
+  }
 
   // A number below `bound`, a power of two up to 256. Requires ready().
   TEMPER_INLINE size_t pick(size_t bound) { return bytes_[--left_] & (bound - 1); }

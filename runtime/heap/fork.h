@@ -43,6 +43,7 @@ class Fork {
     if (!in_child) return;
     state.seed(seed);
     state.small.reseed(thread);
+    thread.countdown.forget();
   }
 
  private:

@@ -25,7 +25,10 @@ class Heap {
   void* allocate_aligned(OneThread& thread, size_t size, size_t alignment, Kind kind) {
     const size_t index = Sizes<Plan>::class_of(size, alignment);
     if (index != Sizes<Plan>::kNoClass && !Sizes<Plan>::needs_own_pages(size, alignment)) {
-      return allocate_in(index, thread, size, kind);
+      thread.countdown.set_alignment(alignment);
+      void* block = allocate_in(index, thread, size, kind);
+      thread.countdown.set_alignment(0);
+      return block;
     }
     return Large::allocate(size, kind, thread, root_, alignment, false);
   }
@@ -139,16 +142,20 @@ class Heap {
 
   // For a program that wants no page faults. Both say whether the plan allows it.
   bool keep_free_memory(size_t bytes) {
+    if (bytes > Plan::retain_max) stop_sampling();
     OneState* state = Retention<Plan>::kOn ? root_.state() : nullptr;
     if (state != nullptr) state->resources().retention.keep_at_least(bytes);
     return state != nullptr;
   }
 
   bool keep_large_pages(bool keep) {
+    if (keep) stop_sampling();
     OneState* state = Retention<Plan>::kOn ? root_.state() : nullptr;
     if (state != nullptr) state->large.with_lock([&](auto& large) { large.set_steady(keep); });
     return state != nullptr;
   }
+
+  void stop_sampling() { root_.stop_sampling(); }
 
   // For a program that locks all its memory. `lock()` tries, and says whether it did.
   template <class Lock>
@@ -184,6 +191,7 @@ class Heap {
   friend struct temper::Inspector;
   using Fast = FastPaths<Plan, Os>;
   using Large = LargePaths<Plan, Os>;
+  using Sampled = SamplePaths<Plan, Os>;
   using Checks = SlotChecks<Plan, Os>;
   using OneState = State<Plan, Os>;
 
@@ -218,6 +226,12 @@ class Heap {
   }
 
   TEMPER_SLOW void* reallocate_large(OneThread& thread, void* old, size_t size, Misuse otherwise) {
+    if (Sample* sample = Sampled::find(old, root_)) {
+      const auto make = [&] { return allocate(thread, size, Kind::kMalloc); };
+      void* block = nullptr;
+      otherwise = Sampled::reallocate(*sample, old, size, root_, make, block);
+      if (!otherwise) return block;
+    }
     const bool stays_large = size > Sizes<Plan>::kMostSmall;
     auto resized = Large::resize(old, size, stays_large, thread, root_, otherwise);
     if (!resized.misuse && resized.block == nullptr) {
@@ -228,6 +242,7 @@ class Heap {
       return out_of_memory<Os>();
     }
     if (resized.block != nullptr) {
+      if (resized.block != old) Sampled::record_large(old, resized.block, root_);
       root_.started_state()->settle();
       return resized.block;
     }

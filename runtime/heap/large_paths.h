@@ -4,7 +4,7 @@
 // about it, if it lies in a segment; that is reported unless a large block knows better.
 #pragma once
 
-#include "heap/root.h"
+#include "heap/sample_paths.h"
 
 namespace temper {
 
@@ -20,6 +20,7 @@ struct LargePaths {
   using OneThread = Thread<Plan, Os>;
   using OneState = State<Plan, Os>;
   using Large = LargeHeap<Plan, Os>;
+  using Sampled = SamplePaths<Plan, Os>;
   static constexpr size_t kMost = LargeSizes<Plan>::kMost;
 
   TEMPER_SLOW static void* allocate(size_t size, Kind kind, OneThread& thread, OneRoot& root,
@@ -38,13 +39,14 @@ struct LargePaths {
     }
     if (made.address == 0) return out_of_memory<Os>();
     if (!Plan::wipe_on_free && zeroed && made.recycled) zero(made.address, size);
+    Sampled::record_large(nullptr, as_pointer(made.address), root);
     state->settle();
     return as_pointer(made.address);
   }
 
   TEMPER_SLOW static void release(void* pointer, Claim claim, OneRoot& root, Misuse otherwise,
                                   bool seized = false) {
-    if (pointer == nullptr) return;
+    if (pointer == nullptr || Sampled::release(pointer, claim, root, otherwise)) return;
     Range pages{};
     const Misuse misuse = with_block(pointer, root, otherwise, [&](Large& large) {
       if (seized) large.revive(as_address(pointer));
@@ -54,6 +56,7 @@ struct LargePaths {
       return found;
     });
     if (misuse) return OneState::react(misuse);
+    Sampled::record_large(pointer, nullptr, root);
     OneState& state = *root.started_state();
     if (pages.start != 0 && Large::clean(pages)) {
       state.large.with_lock([&](Large& large) { large.keep(pages); });
@@ -64,6 +67,7 @@ struct LargePaths {
   // The usable size of a live block. With `interior`, the bytes left after any pointer into one.
   static Misuse measure(const void* pointer, OneRoot& root, Misuse otherwise, bool interior,
                         size_t& usable) {
+    if (Sampled::measure(pointer, root, otherwise, interior, usable)) return {};
     return with_block(pointer, root, otherwise, [&](Large& large) {
       LargeBlock* block = nullptr;
       Misuse found = large.find(as_address(pointer), block);

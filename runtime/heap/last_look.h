@@ -41,6 +41,12 @@ class LastLook {
         });
       });
     }
+    if constexpr (Plan::canaries && Samples<Plan, Os>::kOn) {
+      locked(state_->samples.pool(), [&](const SamplePool<Plan, Os>& pool) {
+        pool.each_overflowed(effort_.whole ? SIZE_MAX : kMostSamples,
+                             [&](Misuse misuse) { note(misuse); });
+      });
+    }
     return damage_;
   }
 
@@ -50,6 +56,7 @@ class LastLook {
 
   // A bounded look's budgets. A step is about one miss in the CPU's nearer caches.
   static constexpr size_t kStepsForCaches = 2048, kStepsForSlabs = 4096, kMostLarge = 32;
+  static constexpr size_t kMostSamples = 32;
   static constexpr size_t kStepsForQuestion = 6, kBytesInStep = 256;
   static constexpr size_t kMostNaps = 100;  // for one lock
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/located.h"
-#include "heap/root.h"
+#include "heap/sample_paths.h"
 #include "slab/ruler.h"
 
 namespace temper {
@@ -11,6 +11,7 @@ namespace temper {
 template <class Plan, class Os>
 struct Lookup {
   using OneRoot = Root<Plan, Os>;
+  using Sampled = SamplePaths<Plan, Os>;
 
   // The start that it gives has no memory tag.
   TEMPER_SLOW static Located locate(const OneRoot& root, const void* pointer) {
@@ -26,9 +27,12 @@ struct Lookup {
   }
 
   // For an address at which the kernel found nothing mapped, so that it is nobody else's: a purged
-  // slab that gave up its addresses, or the stride after the last one in use.
+  // slab that gave up its addresses, the stride after the last one in use, or a sample's old place.
   TEMPER_RARE static Located locate_unmapped(const OneRoot& root, uintptr_t address) {
     const Directory<Plan>* table = root.table();
+    if (const Sample* sample = Sampled::find(as_pointer(address), root)) {
+      return SampleLayout<Plan>::locate(*sample, address);
+    }
     if (table == nullptr || table->entry(address).route(address) == 0) return {};
     const Segment<Plan>& segment = table->entry(address);
     const ClassPlan& c = segment.plan();
@@ -83,11 +87,25 @@ struct Lookup {
  private:
   // Every home of blocks other than the slabs answers in both of these.
   static Located outside_slabs(const OneRoot& root, uintptr_t address) {
-    if constexpr (kOutlinesLargeBlocks<Plan>) return root.outlines().locate(address);
-    return {};
+    const Sample* sample = Sampled::find(as_pointer(address), root);
+    if (sample != nullptr && sample->mapped.get()) {
+      return SampleLayout<Plan>::locate(*sample, address);
+    }
+    Located found;
+    if constexpr (kOutlinesLargeBlocks<Plan>) found = root.outlines().locate(address);
+    if constexpr (Sampled::kEveryBlock) {
+      const State<Plan, Os>* state = root.started_state();
+      if (state != nullptr && root.wants_samples()) {
+        found.history = state->samples.large.history(found.start);
+      }
+    }
+    return found;
   }
 
   TEMPER_INLINE static size_t known_room_outside_slabs(const OneRoot& root, uintptr_t address) {
+    if constexpr (Sampled::kOn) {
+      if (root.table()->entry(address).metadata_if_bare(address) != nullptr) return 0;
+    }
     return known_room_in_large(root, address);
   }
 

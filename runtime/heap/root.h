@@ -38,6 +38,12 @@ class Root {
   // Requires a table, and a plan that has them.
   [[nodiscard]] TEMPER_INLINE const Outlines<Plan>& outlines() const { return *fixed_->outlines; }
 
+  // Samples cost page faults, so a program that asks to have none gets no more.
+  void stop_sampling() {
+    if constexpr (Samples<Plan, Os>::kOn) unsampled_.set(true);
+  }
+  [[nodiscard]] bool wants_samples() const { return !unsampled_.get(); }
+
   Mutex<Os>& mutex() { return start_.mutex(); }
 
  private:
@@ -49,6 +55,8 @@ class Root {
     Atomic<State<Plan, Os>*> state;
     const Outlines<Plan>* outlines;
   };
+
+  struct Nothing {};
 
   struct Start {
     bool prepared;
@@ -89,6 +97,8 @@ class Root {
       large.bind(resources, fixed.checks.canary);
       if constexpr (kOutlinesLargeBlocks<Plan>) fixed.outlines = &large.outlines();
     });
+    state->samples.with_lock(
+        [&](auto& samples) { samples.bind(state->small.ground, fixed.checks.canary); });
     if constexpr (Retention<Plan>::kOn && Plan::retain_seconds != 0) state->clock.start();
     state->seed(seed);
     fixed.checks.canary.set_keys(resources.split_seed());
@@ -101,6 +111,7 @@ class Root {
 
   Frozen<Fixed, Plan::freeze_tables ? Plan::page_size : 64> fixed_;
   Locked<Start, Os> start_;
+  [[no_unique_address]] std::conditional_t<Samples<Plan, Os>::kOn, Gauge<bool>, Nothing> unsampled_;
 };
 
 }  // namespace temper

@@ -10,13 +10,16 @@ struct SlowPaths {
   using OneRoot = Root<Plan, Os>;
   using OneThread = Thread<Plan, Os>;
   using OneState = State<Plan, Os>;
+  using Sampled = SamplePaths<Plan, Os>;
 
   TEMPER_SLOW static void* allocate_slow(size_t size, Kind kind, OneThread& thread, OneRoot& root,
                                          const ClassPlan& c) {
     OneState* state = root.state();
     if (state == nullptr) return out_of_memory<Os>();
+    if (void* sample = Sampled::allocate_if_due(size, kind, thread, root, *state, c)) return sample;
     Slot slot = state->small.take(thread, c);
     if (!slot) state->reclaim(thread, 0, [&] { return bool(slot = state->small.take(thread, c)); });
+    Sampled::aim(thread, root);
     if (!slot) return out_of_memory<Os>();
     if (!OneRoot::Checks::template is_clean<Os>(c, slot)) {
       return refuse_dirty(slot.address, slot.cell, thread, root, c);

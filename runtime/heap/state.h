@@ -1,13 +1,14 @@
 // All mutable state but the segment table, and what acts on the whole of it. It lives behind
 // guards, at an address that only the frozen root knows. All-zero memory is its initial value.
 //
-// Lock order: start, thread registry, shared caches, classes, segment table, large blocks,
-// resources. No lock is held while misuse is reported.
+// Lock order: start, thread registry, samples, shared caches, classes, segment table, large
+// blocks, resources. No lock is held while misuse is reported.
 #pragma once
 
 #include "heap/small_heap.h"
 #include "large/large_heap.h"
 #include "os/room.h"
+#include "sample/samples.h"
 
 namespace temper {
 
@@ -20,6 +21,7 @@ struct State {
   Seed child_seed;  // drawn before a fork, under every lock
   typename Os::Clock clock;
   SmallHeap<Plan, Os> small;
+  [[no_unique_address]] Samples<Plan, Os> samples;
 
   Resources<Plan, Os>& resources() { return small.ground.resources; }
 
@@ -55,7 +57,7 @@ struct State {
     // A guard may double what a slab takes.
     const size_t idle =
         2 * excess(now.small_mapped, now.small_in_use) + now.large_retained + vacant;
-    if (!would_fit<Plan, Os>(bytes, idle + now.large_quarantined, idle + marked_quarantine(now))) {
+    if (!would_fit<Plan, Os>(bytes, idle + held(now), idle + marked_held(now))) {
       return false;
     }
     give_up_idle(thread, false);
@@ -63,8 +65,7 @@ struct State {
 
     const Statistics left = statistics();
     const size_t pinned = 2 * left.small_cached;
-    if (!would_fit<Plan, Os>(bytes, pinned + left.large_quarantined,
-                             pinned + marked_quarantine(left))) {
+    if (!would_fit<Plan, Os>(bytes, pinned + held(left), pinned + marked_held(left))) {
       return false;
     }
     large.with_lock([](Large& blocks) { blocks.drop_quarantine(); });
@@ -74,6 +75,7 @@ struct State {
 
   TEMPER_RARE void populate() {
     small.arenas.each_class([](const SizeClass<Plan, Os>& slabs) { slabs.populate(); });
+    samples.with_lock([](const auto& pool) { pool.populate(); });
     large.with_lock([](const Large& blocks) {
       blocks.each_live([](const LargeBlock& block) { Os::populate(block.body()); });
     });
@@ -82,6 +84,7 @@ struct State {
   TEMPER_RARE Statistics statistics() {
     Statistics result;
     small.add_to(result);
+    samples.with_lock([&](const auto& pool) { pool.add_to(result); });
     large.with_lock([&](const Large& blocks) { blocks.add_to(result); });
     result.metadata = resources().metadata_bytes();
     result.guard_mappings = resources().pages.spent();
@@ -96,6 +99,7 @@ struct State {
 
   template <class Action>
   void each_mutex(Action action) {
+    samples.each_mutex(action);
     small.each_mutex(action);
     action(large.mutex());
     action(resources().mutex());
@@ -121,11 +125,15 @@ struct State {
     purge_all();
     small.arenas.each_class([](SizeClass<Plan, Os>& slabs) { slabs.unmap_purged(); });
     large.with_lock([](Large& blocks) { blocks.drop_vacancies(true); });
+    samples.with_lock([&](auto& pool) { pool.give_up_idle(quarantines); });
   }
 
-  // While mappings last the large quarantine is protected, and so no part of a limit on data.
-  size_t marked_quarantine(const Statistics& now) {
-    return resources().pages.has_plenty() ? 0 : now.large_quarantined;
+  // Address space that traps, and that only the end of the quarantines would return.
+  size_t held(const Statistics& now) { return now.large_quarantined + samples.idle_bytes(); }
+
+  // While mappings last all that is protected, and so no part of a limit on data.
+  size_t marked_held(const Statistics& now) {
+    return resources().pages.has_plenty() ? 0 : held(now);
   }
 
   TEMPER_RARE void purge_all() {

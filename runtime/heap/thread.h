@@ -3,6 +3,7 @@
 
 #include "heap/cache.h"
 #include "heap/roll_call.h"
+#include "sample/countdown.h"
 
 namespace temper {
 
@@ -24,6 +25,7 @@ struct Thread {
 
   Cache<Plan, Os>* cache = const_cast<Cache<Plan, Os>*>(&kNoCache);
   Belongings<Plan, Os>* signed_for = nullptr;  // in its entry of the roll call
+  [[no_unique_address]] Countdown<Plan> countdown{};
   uint16_t arena = 0;
   uint16_t calls = 0;  // made without a cache
   Phase phase = Phase::kNew;

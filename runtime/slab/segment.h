@@ -60,6 +60,18 @@ class Segment {
     word_.template store<kRelease>(base | arena << kClassBits | (c.index + 1));
   }
 
+  // A bare segment has no slabs and no route. What it holds is its claimant's business.
+  void publish_bare(uintptr_t base, void* metadata) {
+    metadata_ = static_cast<char*>(metadata);
+    word_.template store<kRelease>(base);
+  }
+
+  // Null unless this entry covers the address, and is bare.
+  [[nodiscard]] TEMPER_INLINE void* metadata_if_bare(uintptr_t address) const {
+    const uintptr_t word = word_.template load<kAcquire>();
+    return word == round_down(address, kBytes) && word != 0 ? metadata_ : nullptr;
+  }
+
   // One more than the class of the address, or 0 where this entry does not cover it.
   [[nodiscard]] TEMPER_INLINE size_t route(uintptr_t address) const {
     const uintptr_t word = word_.template load<kAcquire>();
@@ -71,7 +83,7 @@ class Segment {
 
   [[nodiscard]] bool claimed() const { return word() != 0; }
 
-  // All that follows requires a claimed entry.
+  // Requires a claimed entry, and all that follows it one that is not bare.
   [[nodiscard]] uintptr_t base() const { return round_down(word(), kBytes); }
   [[nodiscard]] TEMPER_INLINE size_t arena() const {
     return Plan::arenas == 1 ? 0 : (word() & (kBytes - 1)) >> kClassBits;

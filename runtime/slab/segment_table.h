@@ -49,6 +49,26 @@ class SegmentTable {
     });
   }
 
+  // Claims a bare segment whose first `bytes` are vacant, and leaves it unmapped. `fill(metadata)`
+  // runs before any other thread can see it.
+  template <class Fill>
+  TEMPER_RARE const Entry* claim_bare(size_t bytes, size_t metadata_bytes, const Entry* last,
+                                      Resources<Plan, Os>& resources, Fill fill) {
+    return cursor_.with_lock([&](Cursor& cursor) -> const Entry* {
+      if (cursor.claimed == Plan::table_entries - 1) return nullptr;
+      const uintptr_t base = place(cursor, {0, bytes}, last, resources);
+      if (base == 0 || !Os::unmap({base, bytes})) return nullptr;
+      const auto allocate = [&](size_t wanted) { return resources.allocate_metadata(wanted); };
+      Entry* const claimed = directory_->reserve(base, allocate);
+      void* metadata = claimed != nullptr ? allocate(metadata_bytes) : nullptr;
+      if (metadata == nullptr) return nullptr;
+      cursor.claimed++;
+      fill(metadata);
+      claimed->publish_bare(base, metadata);
+      return claimed;
+    });
+  }
+
   Mutex<Os>& mutex() { return cursor_.mutex(); }
 
  private:

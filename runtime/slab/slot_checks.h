@@ -131,6 +131,13 @@ class SlotChecks {
     return publish(c, block);
   }
 
+  // Alignment may have put the block in a larger class than its size would.
+  TEMPER_INLINE static bool is_near_enough(const ClassPlan& c, size_t size, size_t claimed) {
+    if constexpr (Plan::sized_free == SizedFree::kExact) return false;
+    const size_t index = Sizes<Plan>::class_of(claimed);
+    return index >= Sizes<Plan>::small_class_of(size) && index <= c.index;
+  }
+
  private:
   // No block has had these pages, and reading them would fault each one in. So the inner ones of a
   // long slot are made zero unread; an overflow from the slot before starts at the start, and
@@ -186,13 +193,6 @@ class SlotChecks {
       return Mistake::kOverflow;
     }
     return Mistake::kNone;
-  }
-
-  // Alignment may have put the block in a larger class than its size would.
-  TEMPER_INLINE static bool is_near_enough(const ClassPlan& c, size_t size, size_t claimed) {
-    if constexpr (Plan::sized_free == SizedFree::kExact) return false;
-    const size_t index = Sizes<Plan>::class_of(claimed);
-    return index >= Sizes<Plan>::small_class_of(size) && index <= c.index;
   }
 };
 

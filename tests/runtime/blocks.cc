@@ -1,5 +1,7 @@
 #include "blocks.h"
 
+#include <malloc.h>
+
 #include <algorithm>
 #include <array>
 #include <csignal>
@@ -13,6 +15,14 @@
 
 namespace suite {
 namespace {
+
+// For the tests of where slots lie, and what they cost. The second call takes back all of the first
+// but the end of sampling.
+[[gnu::constructor]] void stop_sampling_if_asked() {
+  if (getenv("TEMPER_TEST_SLOTS_ONLY") == nullptr) return;
+  mallopt(M_TRIM_THRESHOLD, -1);
+  mallopt(M_TRIM_THRESHOLD, 0);
+}
 
 // Parses the settings before any test forks, sets a limit or counts allocations.
 class LoadSettings : public testing::Environment {

@@ -7,8 +7,20 @@ from tests.runtime import googletest
 # Each of these makes tens of thousands of mappings.
 SLOW = "MappingBudget.*:Locking.AllMakesEveryBlockResident*:AddressSpace.OneClassMayTake*"
 
+# These count on a certain block being a slot, so they run with sampling stopped.
+ABOUT_SLOTS = (
+    "StrayWrite.*:WriteAfterFree.*:Canary.*:SlabGuards.*:SlotQuarantine.*:SlabQuarantine.*:"
+    "RandomSlots.*:RandomSegments.*"
+)
+# Where samples are frequent, these bounds on memory, faults and mappings are not theirs to keep.
+ABOUT_COST = (
+    "Footprint.*:HugePages.*:Overcommit.*:CoreDump.*:Mappings.*:RecycledPages.*:FailedCall.*"
+)
+# The debug preset's slots and large blocks are strict's, and each of its calls is slow.
+QUICK_FOR_DEBUG = "Samples.*:Malloc.*:Calloc.*:Realloc.*:Aligned.*:UsableSize.*:Operators.*"
 
-def run_suite(built, variant, tests):
+
+def run_suite(built, variant, tests, *, slots_only=False):
     build = built(variant)
     if build.config.symbol_prefix or build.config.target.libc != "glibc":
         pytest.skip("the suite needs a library that replaces glibc's malloc")
@@ -19,11 +31,31 @@ def run_suite(built, variant, tests):
         "LD_LIBRARY_PATH": str(build.directory),
         "TEMPER_TEST_CONFIG": str(build.generated_dir / "resolved.toml"),
     }
+    if slots_only:
+        environment["TEMPER_TEST_SLOTS_ONLY"] = "1"
     return googletest.passed(googletest.run([suite, f"--gtest_filter={tests}"], environment))
 
 
+def has_frequent_samples(build):
+    return 0 < build.config.hardening.sample_interval < 100_000
+
+
+def run_all_but_the_slow(built, variant):
+    apart = f"{ABOUT_SLOTS}:{ABOUT_COST}" if has_frequent_samples(built(variant)) else ABOUT_SLOTS
+    passed = run_suite(built, variant, f"{apart}-{SLOW}", slots_only=True)
+    return passed + run_suite(built, variant, f"-{SLOW}:{apart}")
+
+
 def test_the_runtime_keeps_its_promises(built, variant):
-    assert run_suite(built, variant, f"-{SLOW}") > 80
+    if variant == "debug":
+        assert run_suite(built, variant, QUICK_FOR_DEBUG) > 30
+    else:
+        assert run_all_but_the_slow(built, variant) > 80
+
+
+@pytest.mark.full
+def test_debug_keeps_the_rest_of_them(built):
+    assert run_all_but_the_slow(built, "debug") > 80
 
 
 def test_the_default_keeps_them_with_very_many_mappings(built):
@@ -32,4 +64,4 @@ def test_the_default_keeps_them_with_very_many_mappings(built):
 
 @pytest.mark.full
 def test_every_variant_keeps_them_with_very_many_mappings(built, variant):
-    assert run_suite(built, variant, SLOW) > 0
+    assert run_suite(built, variant, SLOW, slots_only=has_frequent_samples(built(variant))) > 0

@@ -19,6 +19,7 @@ from .launcher import GLIBC, Failed, Launcher, Library
 _PARTS = {
     "workloads": "time and peak RSS of real programs and microbenchmarks (the default)",
     "misuse": "which heap bugs each allocator stops, case by case",
+    "finders": "bugs found and time, beside Valgrind and AddressSanitizer (use --config debug)",
     "copies": "time of memcpy on heap, stack and static memory",
     "flatness": "cost per operation at ten times the blocks, threads and heap",
     "threads": "the same work on 1, 2, 8 and 64 threads",
@@ -59,6 +60,7 @@ def register(subparsers: Subparsers) -> None:
             "bench --only browser",
             "bench --threads --startup",
             "bench --defences",
+            "bench --config debug --finders",
         ],
     )
     add_build_options(parser, several=True)

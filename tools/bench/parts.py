@@ -12,6 +12,7 @@ from tools.host import packages, programs
 
 from . import counters, guesses, redis, tables
 from . import defences as switches
+from . import finders as rivals
 from . import floors as least
 from . import misuse as matrix
 from . import sharing as traffic
@@ -84,6 +85,12 @@ public = workloads
 
 def misuse(race: Race) -> list[Table]:
     return matrix.score(dataclasses.replace(race.launcher, timeout=30), race.libraries)
+
+
+def finders(race: Race) -> list[Table]:
+    toolchain = next(iter(race.builds.values())).toolchain
+    lineup = rivals.lineup(race.launcher, race.libraries, toolchain)
+    return [rivals.findings(lineup, rivals.cases(race.launcher)), rivals.time(lineup, race.runs)]
 
 
 def copies(race: Race) -> list[Table]:

@@ -1,5 +1,6 @@
 """Compiles the benchmark's own programs."""
 
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -22,9 +23,9 @@ _FLAGS = (
 )
 
 
-def build(toolchain: Toolchain) -> Path:
+def build(toolchain: Toolchain, flags: Sequence[str] = ()) -> Path:
     """The folder that holds one program for each C++ file beside this one."""
-    compiler = (*toolchain.cxx, *_FLAGS, *toolchain.warnings)
+    compiler = (*toolchain.cxx, *_FLAGS, *flags, *toolchain.warnings)
     sources = sorted(SOURCES.glob("*.cc"))
     texts = [path.read_text() for path in (*sources, *sorted(SOURCES.glob("*.h")))]
     folder = files.cache_dir("bench", files.digest(compiler, toolchain.version, texts))

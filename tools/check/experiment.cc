@@ -47,7 +47,12 @@ Laboratory::Outcome Laboratory::run(const Experiment& experiment, int expected_s
   const pid_t child = fork();
   if (child < 0) throw std::runtime_error("cannot start a process");
   if (child == 0) {
-    be_the_child([&] { return experiment(Library(path_, prefix_)); }, results[1], errors[1]);
+    const auto work = [&] {
+      const Library library(path_, prefix_);
+      if (!samples_) library.stop_sampling();
+      return experiment(library);
+    };
+    be_the_child(work, results[1], errors[1]);
   }
   close(results[1]);
   close(errors[1]);

@@ -16,6 +16,13 @@ class Laboratory {
   Laboratory(std::string path, std::string prefix)
       : path_(std::move(path)), prefix_(std::move(prefix)) {}
 
+  // Elsewhere sampling is stopped first, so that every small block that a probe sees is a slot.
+  [[nodiscard]] Laboratory with_samples() const {
+    Laboratory other = *this;
+    other.samples_ = true;
+    return other;
+  }
+
   struct Outcome {
     bool aborted;
     Numbers numbers;         // none if it was aborted
@@ -33,6 +40,7 @@ class Laboratory {
 
   std::string path_;
   std::string prefix_;
+  bool samples_ = false;
 };
 
 }  // namespace checker

@@ -88,6 +88,7 @@ Library::Library(const std::string& path, const std::string& prefix)
   bind(malloc_object_size, "malloc_object_size");
   bind(malloc_trim, "malloc_trim");
   bind(mallinfo2_, "mallinfo2");
+  bind(mallopt_, "mallopt");
   operator_new = reinterpret_cast<decltype(operator_new)>(find("_Znwm"));
   copy = reinterpret_cast<decltype(copy)>(find("memcpy"));
   signal = reinterpret_cast<decltype(signal)>(find("signal"));
@@ -117,6 +118,13 @@ Blocks Library::allocate(size_t size, size_t count) const {
 
 void Library::release(const Blocks& blocks) const {
   for (char* block : blocks) free(block);
+}
+
+// Asking for no page faults ends sampling for good. The second call takes back all else.
+void Library::stop_sampling() const {
+  constexpr int kTrimThreshold = -1;
+  mallopt_(kTrimThreshold, -1);
+  mallopt_(kTrimThreshold, 0);
 }
 
 bool Library::is_large(size_t size) const {

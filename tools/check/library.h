@@ -33,6 +33,8 @@ class Library {
 
   void release(const Blocks& blocks) const;
 
+  void stop_sampling() const;
+
   // Whether a request gets a mapping of its own.
   [[nodiscard]] bool is_large(size_t size) const;
 
@@ -48,6 +50,7 @@ class Library {
 
   void* handle_;
   Mallinfo (*mallinfo2_)();
+  int (*mallopt_)(int, int);
 };
 
 // Without its memory tag.

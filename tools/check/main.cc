@@ -39,6 +39,7 @@ constexpr Probe kProbes[] = {
     {"hardening.sized_free", probe_claims},
     {"hardening.large_guards", probe_large_guards},
     {"hardening.large_quarantine_length", probe_large_quarantine},
+    {"hardening.sample_interval", probe_samples},
     {"hardening.freeze_tables", probe_frozen_tables},
     {"hardening.memory_tagging", probe_memory_tags},
     {"hardening.checked_writes", probe_copies},

@@ -96,6 +96,9 @@ void probe_claims(Survey& survey);
 void probe_frozen_tables(Survey& survey);
 void probe_memory_tags(Survey& survey);
 
+// probe_samples.cc
+void probe_samples(Survey& survey);
+
 // probe_large.cc
 void probe_large_guards(Survey& survey);
 void probe_large_quarantine(Survey& survey);

@@ -113,6 +113,7 @@ def worst_case(plan: Plan) -> list[Holding]:
     shared = heap.arenas * (cached + held) * plan.shared_caches
     slabs = (h.quarantine_length + h.quarantine_random) * sum(c.slab_bytes for c in plan.classes)
     large = h.large_quarantine_bytes if h.large_quarantine_length + h.large_quarantine_random else 0
+    samples = h.sample_blocks * 8 * plan.config.target.page_size if h.sample_interval else 0
     fixed = shared + heap.retain_max
     return [
         Holding("Thread cache", "resident, per thread", cached * plan.thread_caches),
@@ -121,6 +122,7 @@ def worst_case(plan: Plan) -> list[Holding]:
         Holding("Empty slabs and pages kept for reuse", "resident", heap.retain_max),
         Holding("Slab quarantine", "address space only", heap.arenas * slabs),
         Holding("Large-block quarantine", "address space only", large),
+        Holding("Freed samples", "address space only", samples),
         Holding("In all, with 4 threads", "resident", fixed + 4 * per_thread),
         Holding("In all, with 64 threads", "resident", fixed + 64 * per_thread),
     ]

@@ -53,6 +53,7 @@ def _suite_environment(build, emulator):
         "LD_LIBRARY_PATH": str(build.directory),
         "TEMPER_TEST_CONFIG": str(build.generated_dir / "resolved.toml"),
         "TEMPER_TEST_EMULATOR": emulator,
+        "TEMPER_TEST_SLOTS_ONLY": "1",  # the wait for a sample is long here; `check` probes them
     }
 
 

@@ -122,6 +122,24 @@ def test_a_guard_after_a_slab_is_named(plain, compiled, tmp_path):
     assert re.search(r"in the (guard|gap) after the slab at 0x", output), output
 
 
+def test_a_sample_is_told_with_its_stacks(built, compiled, tmp_path):
+    packages.require("gdb")
+    build = built("debug")
+    questions = [f"temper block ${place}" for place in ("small+32", "freed+3", "array")]
+    first = [f"source {build.gdb_script}"]
+    program = compiled("debugged.cc")
+    output, _ = live(program, build.shared, tmp_path, [*questions, "temper heap"], first)
+    beyond, freed, array = re.split(r"^0x\w+ is ", output, flags=re.MULTILINE)[1:]
+    assert re.match(
+        r"11 bytes after a live block .* sampled\)\n.* 21 bytes.*\n  in its guard", beyond
+    )
+    assert re.match(r"3 bytes into a freed block .* sampled\)\n.* 21 bytes", freed)
+    assert re.search(r"allocated by:\n  #0 \w+ in make_block", freed), output
+    assert re.search(r"freed by:\n  #0 \w+ in end_block", freed), output
+    assert "300 bytes, from new[]" in array
+    assert int(re.findall(r"^ +sampled +(\d+) ", output, re.MULTILINE)[0]) > 300
+
+
 def test_a_mistaken_question_gets_a_plain_answer(plain, tmp_path):
     commands = [f"source {plain[0].gdb_script}", "temper block", "temper heap"]
     commands += ["starti", "temper heap", "temper block nothing"]

@@ -51,6 +51,12 @@ def test_fresh_damage_is_reported_at_exit(effort, scene, size, configured, play)
     assert_reported(mistake, play(configured(effort), scene, size, ABORTED))
 
 
+@pytest.mark.parametrize("size", [1, 700, 5000])
+@pytest.mark.parametrize("scene", ["overflow", "overflow_in_a_destructor"])
+def test_a_sample_that_overflowed_short_of_its_guard_is_reported(scene, size, built, play):
+    assert_reported("overflow", play(built("debug"), scene, size, ABORTED))
+
+
 @pytest.mark.parametrize("scene", ["write_after_an_old_free", "write_after_free_in_a_thread"])
 def test_only_the_whole_look_goes_everywhere(scene, configured, play):
     assert_reported("write after free", play(configured("whole"), scene, 100, ABORTED))
@@ -84,7 +90,7 @@ def test_racing_threads_cause_no_finding(config, configured, play):
     assert play(configured(config), "race", 17) == ""
 
 
-@pytest.mark.parametrize("preset", ["default", "strict"])
+@pytest.mark.parametrize("preset", ["default", "strict", "debug"])
 @pytest.mark.parametrize("scene", ["forks", "exit_after_vfork", "exit_from_handlers"])
 def test_an_exit_in_the_middle_of_heap_calls_ends_cleanly(preset, scene, built, play):
     assert play(built(preset), scene, 17) == ""

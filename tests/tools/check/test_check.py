@@ -123,6 +123,8 @@ def test_the_checker_alone_takes_a_preset_in_any_case_and_values_in_quotes(built
         ("default", "hardening.random_slots = 2", None),
         ("default", "hardening.random_segments = false", None),
         ("default", 'hardening.segment_spread = "1TiB"', None),
+        ("default", "hardening.sample_interval = 0", None),
+        ("default", "hardening.sample_interval = 100", None),
         ("default", "hardening.canaries = false", None),
         ("default", "hardening.secret_canaries = false", None),
         ("default", "hardening.exact_canaries = false", None),
