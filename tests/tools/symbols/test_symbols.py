@@ -70,6 +70,19 @@ def test_run_names_the_line_of_a_fault_and_dies_by_its_signal(run, program):
     assert places(done.stderr)[:2] == LOAD
 
 
+@pytest.mark.parametrize("size", ["40", LARGE])
+def test_the_debug_preset_gives_all_three_stacks_of_a_use_after_free(run, program, size):
+    done = run(program, size, preset="debug")
+    assert done.returncode == -signal.SIGSEGV
+    first, bounds, access, *_ = done.stderr.splitlines()
+    assert first.startswith("temper: read after free of 0x")
+    assert bounds.endswith(f", {size} bytes requested, freed")
+    assert access.endswith(": offset 3")
+    assert places(done.stderr)[:2] == LOAD
+    assert places(done.stderr, "freed by")[0] == place("drop", "the free")
+    assert places(done.stderr, "allocated by")[0] == place("make", "the malloc")
+
+
 def test_run_names_the_lines_in_each_child_wherever_its_errors_go(run, program, tmp_path):
     script = 'for log in one two; do "$0" 40 twice 2> $log & done; wait; exit 3'
     assert run("sh", "-c", script, program).returncode == 3
