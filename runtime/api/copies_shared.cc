@@ -1,4 +1,5 @@
 // The shared library's wrappers, which the loader finds before the C library's functions.
+#define TEMPER_CHECKED_COPIES 1  // as the build says, for a tool that reads this file alone
 #include "api/copies.h"
 
 #define TEMPER_EXPORTS_COPIES

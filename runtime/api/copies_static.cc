@@ -1,6 +1,7 @@
 // The archive's wrappers. They have no public names, so no link can go wrong by them. Where the
 // archive is a dynamic program's malloc, they take the place of the C library's functions at start:
 // in its symbol table, for references that are bound later, and in those that are bound already.
+#define TEMPER_CHECKED_COPIES 1  // as the build says, for a tool that reads this file alone
 #include "api/copies.h"
 #include "api/copies/wrappers.h"
 #include "os/rebinding.h"

@@ -4,6 +4,8 @@
 
 #include "api/copies/buffers.h"
 
+// The macros take types, and only one file of a library includes this.
+// NOLINTBEGIN(bugprone-macro-parentheses,misc-definitions-in-headers)
 namespace temper::copies {
 
 // The function and its fortified form, which has the buffer's size as its last parameter.
@@ -71,3 +73,4 @@ TEMPER_IO(int, recvmmsg, (int file, mmsghdr* messages, unsigned count, int flags
 // clang-format on
 
 }  // namespace temper::copies
+// NOLINTEND(bugprone-macro-parentheses,misc-definitions-in-headers)

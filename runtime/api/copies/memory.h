@@ -3,6 +3,8 @@
 
 #include "api/copies/checks.h"
 
+// The macros take types, and only one file of a library includes this.
+// NOLINTBEGIN(bugprone-macro-parentheses,misc-definitions-in-headers)
 namespace temper::copies {
 
 // In each of these, `rest` is the size that a fortified caller knew.
@@ -95,3 +97,4 @@ TEMPER_WRAP(void*, memccpy, void* to, const void* from, int last, size_t most) {
 }
 
 }  // namespace temper::copies
+// NOLINTEND(bugprone-macro-parentheses,misc-definitions-in-headers)

@@ -7,6 +7,8 @@
 
 #include "api/copies/checks.h"
 
+// The macros take types, and only one file of a library includes this.
+// NOLINTBEGIN(bugprone-macro-parentheses,misc-definitions-in-headers)
 namespace temper::copies {
 
 // What a fortified caller adds.
@@ -105,3 +107,4 @@ TEMPER_PRINT(__swprintf_chk, __vswprintf_chk, wchar_t, true, most, fortify(level
              int level, size_t own)
 
 }  // namespace temper::copies
+// NOLINTEND(bugprone-macro-parentheses,misc-definitions-in-headers)

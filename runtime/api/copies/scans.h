@@ -4,6 +4,8 @@
 
 #include "api/copies/checks.h"
 
+// The macros take types, and only one file of a library includes this.
+// NOLINTBEGIN(bugprone-macro-parentheses,misc-definitions-in-headers)
 namespace temper::copies {
 
 TEMPER_WRAP(size_t, strlen, const char* text) {
@@ -133,3 +135,4 @@ TEMPER_WRAP(int, wcscoll, const wchar_t* a, const wchar_t* b) {
 }
 
 }  // namespace temper::copies
+// NOLINTEND(bugprone-macro-parentheses,misc-definitions-in-headers)

@@ -5,6 +5,8 @@
 
 #include "api/copies/checks.h"
 
+// The macros take types, and only one file of a library includes this.
+// NOLINTBEGIN(bugprone-macro-parentheses,misc-definitions-in-headers)
 namespace temper::copies {
 
 template <class T, class Value>
@@ -113,3 +115,4 @@ TEMPER_WRAP(char*, strsep, char** rest, const char* set) {
 }
 
 }  // namespace temper::copies
+// NOLINTEND(bugprone-macro-parentheses,misc-definitions-in-headers)

@@ -3,6 +3,8 @@
 
 #include "api/copies/checks.h"
 
+// The macros take types, and only one file of a library includes this.
+// NOLINTBEGIN(bugprone-macro-parentheses,misc-definitions-in-headers)
 namespace temper::copies {
 
 // In each of these, `rest` is the size that a fortified caller knew.
@@ -83,3 +85,4 @@ TEMPER_WRAP(size_t, wcsxfrm, wchar_t* to, const wchar_t* from, size_t most) {
 }
 
 }  // namespace temper::copies
+// NOLINTEND(bugprone-macro-parentheses,misc-definitions-in-headers)

@@ -86,7 +86,7 @@ std::pair<long, int> call(void* function, const Call& row, size_t count) {
   const int error = errno;
   if (row.result == kNone) result = 0;
   if (row.result == kInt) result = static_cast<int>(result);
-  if (row.result == kNew) result = *reinterpret_cast<char*>(result);
+  if (row.result == kNew) result = *reinterpret_cast<unsigned char*>(result);
   fclose(stream);
   close(ends[0]);
   close(ends[1]);

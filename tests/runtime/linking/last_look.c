@@ -117,7 +117,8 @@ static void own_pages(void) {
   char* replaced = valloc(size);
   const int flags = MAP_SHARED | MAP_ANONYMOUS | MAP_FIXED;
   CHECK(mmap(replaced, size, PROT_READ | PROT_WRITE, flags, -1, 0) == replaced);
-  memset(replaced, 1, (size + page - 1) / page * page);
+  // By plain stores, since memset is refused past the requested size.
+  for (size_t i = 0; i < (size + page - 1) / page * page; i++) ((volatile char*)replaced)[i] = 1;
   CHECK(temper_check_heap() == 0);
   exits_cleanly(fork());
 }
