@@ -120,6 +120,15 @@ void SmallHeap<Plan, Host>::put(OneThread&, const ClassPlan& c, Slot slot) {
                 "the slot goes back to its class");
   events.given_back++;
 }
+// The call that is not a sample; states.samples covers the one that is. Counting it changes only
+// the thread's countdown and how much of its stream is left, which is arbitrary here.
+template <>
+inline void* SamplePaths<Plan, Host>::allocate_if_due(size_t, Kind, OneThread&, OneRoot&, OneState&,
+                                                      const ClassPlan&) {
+  return nullptr;
+}
+template <>
+inline void SamplePaths<Plan, Host>::aim(OneThread&, const OneRoot&) {}
 template <>
 struct LargePaths<Plan, Host> {
   static void* allocate(auto&&... /*request*/) {
