@@ -159,7 +159,7 @@ bool SimulatedOs::readable(Range range) {
 bool SimulatedOs::is_one_mapping(Range range) { return can_remap(range); }
 
 bool SimulatedOs::is_anonymous(Range page) {
-  return protect(page, Access::kData) && machine.page(page.start).flavour != Page::kFile;
+  return machine.page(page.start).flavour != Page::kFile;
 }
 
 uintptr_t SimulatedOs::enlarge(Range range, size_t bytes) {

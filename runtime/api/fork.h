@@ -19,6 +19,8 @@ void watch_forks();
 // Leads glibc's own entries for pthread_atfork and popen through this library's precautions.
 void take_fork_names(SymbolEditor& libc);
 
+inline constinit bool is_forked_child = false;
+
 inline void lock_for_fork() {
   heap.before_fork(this_thread);
   Linux::set_forking(true);

@@ -15,6 +15,7 @@
 
 #include "api/fork.h"
 #include "api/fork_loan.h"
+#include "api/libc_names.h"
 #include "api/way_out.h"
 #include "os/loaded_object.h"
 
@@ -67,6 +68,7 @@ void after_fork_in_parent() {
 }
 
 void after_fork_in_child() {
+  if constexpr (kTellsNewFromMalloc) is_forked_child = true;
   unlock_after_fork(true);
   if (taken.streams) _IO_list_resetlock();
   registering = {};

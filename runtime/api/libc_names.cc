@@ -53,10 +53,17 @@ constexpr char kOperatorNames[][36] = {"_Znwm",
 // How many objects there were before any plugin. 0 unless this library took the C library's names.
 constinit Atomic<size_t> first_objects;
 
-// Calls `visit(object, position)` under the loader's lock, which is recursive.
+// Calls `visit(object, position)` under the loader's lock, which is recursive. A fork may leave
+// that lock with a thread that the child does not have, so a child goes without.
 template <class Visit>
 void each_object(Visit visit) {
   size_t position = 0;
+  if (is_forked_child) {
+    for (const LinkMap* map = first_object(); map != nullptr; map = map->next) {
+      visit(LoadedObject(map->base, map->dynamic), position++);
+    }
+    return;
+  }
   auto step = [&](const dl_phdr_info& info) {
     for (const Elf64_Phdr& segment : std::span(info.dlpi_phdr, info.dlpi_phnum)) {
       if (segment.p_type != PT_DYNAMIC) continue;

@@ -157,11 +157,15 @@ class Heap {
 
   void stop_sampling() { root_.stop_sampling(); }
 
-  // For a program that locks all its memory. `lock()` tries, and says whether it did.
+  // For a program that locks all its memory, and may lock `limit` bytes. `lock()` tries, and says
+  // whether it did.
   template <class Lock>
-  bool make_room_to_lock(OneThread& thread, Lock lock) {
+  bool make_room_to_lock(OneThread& thread, size_t limit, Lock lock) {
     OneState* state = root_.started_state();
-    return state != nullptr && state->reclaim(thread, 0, lock);
+    if (state == nullptr) return false;
+    const Statistics now = state->statistics();
+    const size_t needed = now.small_in_use + now.large_in_use + now.metadata;
+    return needed <= limit && state->reclaim(thread, 0, lock);
   }
 
   // Has the kernel fault in the blocks that it passed over, having met a marker before them.
@@ -245,6 +249,10 @@ class Heap {
       if (resized.block != old) Sampled::record_large(old, resized.block, root_);
       root_.started_state()->settle();
       return resized.block;
+    }
+    // A program may have shut some of the pages, and glibc shrinks a block without reading it.
+    if (size <= resized.usable && size != 0 && !Os::readable({as_address(old), size})) {
+      return Large::shrink(old, size, root_), old;
     }
     const Fit fit = size > resized.usable ? Fit::kGrowing : Fit::kRoomy;
     void* block = stays_large ? Large::allocate(size, Kind::kMalloc, thread, root_, 1, true, fit)

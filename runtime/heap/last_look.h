@@ -179,7 +179,7 @@ class LastLook {
           look_at_wipe(c, slot, [] { return true; });
         }
       } else if (const SlotState state = slot.state(); Plan::canaries && state.is_live()) {
-        if (reader_.is_overflowed(c, slab, slot, state)) {
+        if (reader_.is_overflowed(c, slot, state)) {
           note({Mistake::kOverflow, c.size, slot.address});
         }
         spend(0);

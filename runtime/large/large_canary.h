@@ -1,8 +1,7 @@
 // The canary of a large block lies in its last page, and a program that protects, discards or maps
 // over its block takes that page whole. So it is read only if it can be, and a second copy ends the
 // page: an overflow that stops short of the guard spares that one, and a new page does not. With
-// both gone it is an overflow all the same, unless the page is a file's or all past the block is
-// zero.
+// both gone it is an overflow all the same, unless the page is a file's or looks discarded.
 #pragma once
 
 #include "large/large_sizes.h"
@@ -33,35 +32,20 @@ class LargeCanary {
     if (has_copy(block)) Canary<Plan>::erase(key + block.bytes - 8);
   }
 
-  // For a block that is being freed or resized.
   [[nodiscard]] Finding inspect(const LargeBlock& block) const {
-    return inspect(block, [](Range page) { return Os::is_anonymous(page); });
-  }
-
-  // For a block that is still in use. The program may have discarded the page and written to it
-  // since, which leaves the canary zero. And the question to the kernel must go unnoticed: it shuts
-  // the page for a moment, and leaves it writable.
-  [[nodiscard]] bool is_surely_broken(const LargeBlock& block) const {
-    const auto is_anonymous = [](Range page) {
-      return Os::single_threaded() && Os::populate(page) && Os::is_anonymous(page);
-    };
-    return inspect(block, is_anonymous) == kBroken &&
-           !Canary<Plan>::is_erased(block.key + block.size, bytes(block));
-  }
-
- private:
-  template <class IsAnonymous>
-  [[nodiscard]] Finding inspect(const LargeBlock& block, IsAnonymous is_anonymous) const {
     if (block.bare) return kTaken;
     if (bytes(block) == 0) return kNone;
     const Range last = between(round_down(block.key + block.size, page_), block.body().end());
     if (!Os::readable(last)) return kTaken;
     if (canary_.intact(block.key + block.size, bytes(block))) return kIntact;
     if (has_copy(block) && canary_.intact(block.body().end() - 8)) return kBroken;
-    if (has_copy(block) && is_zero(between(block.key + block.size, last.end()))) return kTaken;
-    return is_anonymous(Range{last.start, page_}) ? kBroken : kTaken;
+    // A few zeros past the block are as likely to be a string's terminator.
+    const Range spare = between(block.key + block.size, last.end());
+    if (is_zero(spare.bytes >= 8 ? spare : last)) return kTaken;
+    return Os::is_anonymous({last.start, page_}) ? kBroken : kTaken;
   }
 
+ private:
   static size_t bytes(const LargeBlock& block) {
     return block.bare ? 0 : LargeSizes<Plan>::canary_bytes(block.size, block.bytes);
   }

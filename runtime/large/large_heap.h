@@ -182,7 +182,7 @@ class LargeHeap {
     for (size_t spent = 0; at != nullptr && spent / 16 < most; at = registry_.above(at->key)) {
       const bool live = !at->freed && !at->is_vacancy();
       spent += live ? 16 : 1;
-      if (live && canaries().is_surely_broken(*at)) visit(at->key);
+      if (live && canaries().inspect(*at) == Canaries::kBroken) visit(at->key);
     }
   }
 

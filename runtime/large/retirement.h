@@ -70,7 +70,7 @@ class Retirement {
     LargeBlock* vacancy = registry_->vacancy_for(shape.length());
     if (vacancy == nullptr) return false;
     const Range range = {vacancy->end - shape.length(), shape.length()};
-    if (!Os::replace(range, Access::kData)) return false;
+    if (!pages_->renew(range, range)) return false;
     registry_->take_vacancy(*vacancy);
     vacancy->end = range.start;
     vacancy->all().bytes == 0 ? registry_->remove(*vacancy) : registry_->add_vacancy(*vacancy);

@@ -116,7 +116,10 @@ class Spans {
 
   // The same at no cost in mappings, so without markers it does not trap.
   bool vacate(Span& span) {
-    if (!Os::replace(span.all(), Access::kData)) return false;
+    const bool open = span.front.means != Seal::kProtection && span.start < span.key;
+    if (!(open ? pages_.renew(span.all(), span.all()) : Os::replace(span.all(), Access::kData))) {
+      return false;
+    }
     refund(span);
     if (span.all().bytes <= kMostVacantMarked && pages_.mark(span.all())) {
       span.front = {Seal::kMarker, 0};
@@ -128,7 +131,9 @@ class Spans {
   void abandon(Span& span) {
     if (pages_.mark(span.body()) || Os::protect(span.body(), Access::kNone)) return;
     if (!Plan::wipe_on_free || Os::discard(span.body())) return;
-    if (Os::readable(span.body())) Os::wipe(span.body());
+    // The program may have sealed it read-only. A kernel that will not say has no such seals.
+    const bool says = Os::populate({round_down(as_address(&pages_), Os::page_size()), 1});
+    if (says ? Os::populate(span.body()) : Os::readable(span.body())) Os::wipe(span.body());
   }
 
   // Keeps only the front guard and the first page of a closed span.
@@ -171,7 +176,9 @@ class Spans {
 
   // Seals pages that the block has dropped. False unless they are fit to be opened again.
   bool add_to_rear(Span& span, Range dropped) {
-    if (span.rear.means != Seal::kProtection && Os::replace(dropped, Access::kData)) {
+    const bool open = span.front.means != Seal::kProtection && span.rear.means != Seal::kProtection;
+    if (open ? pages_.renew(dropped, span.all())
+             : span.rear.means != Seal::kProtection && Os::replace(dropped, Access::kData)) {
       if (!span.rear || pages_.mark(dropped)) return true;
     }
     const bool fresh = Os::replace(dropped, Access::kNone);

@@ -12,6 +12,7 @@ namespace {
 
 // Older headers lack these.
 constexpr int kPopulateRead = 22, kPopulateWrite = 23, kGuardInstall = 102, kGuardRemove = 103;
+constexpr int kWipeOnFork = 18, kKeepOnFork = 19;
 constexpr int kRemapDontUnmap = 4;
 constexpr int kProtectTags = 0x20;
 
@@ -128,13 +129,11 @@ bool Linux::is_one_mapping(Range range) {
   return result >= 0 || result == -ENOMEM || result == -EAGAIN;
 }
 
-// A futex that processes share needs a page that can change: one that is writable, or a file's.
+// Only private anonymous memory takes this advice.
 bool Linux::is_anonymous(Range page) {
-  constexpr uintptr_t kWakeShared = 1;
-  if (!make_read_only(page)) return false;
-  const bool refused = system_call(SYS_futex, page.start, kWakeShared, 0) == -EFAULT;
-  protect(page, Access::kData);
-  return refused;
+  const long result = advise(page, kWipeOnFork);
+  if (result == 0) advise(page, kKeepOnFork);
+  return result != -EINVAL;
 }
 
 uintptr_t Linux::enlarge(Range range, size_t bytes) { return remap(range, bytes, 0); }

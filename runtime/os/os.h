@@ -22,6 +22,8 @@ enum class Placed : uint8_t { kYes, kOccupied, kNoMemory };
 // which does not. Only replace() and unmap() are sure to end all of that. Pages that move take it
 // with them.
 //
+// Fresh pages merge with no mapping that the process inherited through fork.
+//
 // A call that fails has changed nothing, except that protect(), discard() and mark() go from
 // mapping to mapping, and may fail at any. The last two fail at a locked one.
 template <class Os>
@@ -45,7 +47,7 @@ concept MapsPages = requires(Range range, size_t bytes, Access access, uintptr_t
   { Os::traps(range) } -> std::same_as<bool>;           // by a marker; false when unsure
   { Os::readable(range) } -> std::same_as<bool>;        // all of it
   { Os::is_one_mapping(range) } -> std::same_as<bool>;  // false when unsure
-  // Of a readable page, which is left writable if it may be. False when unsure.
+  // Of a page's mapping. One that is anonymous loses the advice to be wiped at a fork.
   { Os::is_anonymous(range) } -> std::same_as<bool>;
 };
 

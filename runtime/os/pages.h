@@ -80,6 +80,13 @@ class Pages {
     return Os::discard(range) || Os::replace(range, access);
   }
 
+  // Makes pages as good as fresh, where they lie if that will do: in a forked child, fresh ones
+  // would cut their mapping in three. `witnessed` is the range and a page that no program has had.
+  bool renew(Range range, Range witnessed) const {
+    const bool plain = Os::is_one_mapping(witnessed) && Os::discard(range);
+    return (plain && (Os::unmark(range) || !has_marked())) || Os::replace(range, Access::kData);
+  }
+
   [[nodiscard]] bool has_plenty() const { return spent() < Plan::mapping_budget / 8 * 5; }
   [[nodiscard]] bool has_plenty_for_large_blocks() const {
     return spent() < Plan::mapping_budget / 16 * 11;

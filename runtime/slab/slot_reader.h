@@ -23,7 +23,7 @@ class SlotReader {
   ~SlotReader() { overlook_tags(false); }
 
   // Requires a live state that the slot has had.
-  bool is_overflowed(const ClassPlan& c, Slab<Plan> slab, Slot slot, SlotState live) {
+  bool is_overflowed(const ClassPlan& c, Slot slot, SlotState live) {
     const size_t size = slot.size(c, live), usable = SlotChecks<Plan, Os>::usable(c, size);
     const Range canary = {slot.address + usable, Canary<Plan>::kBytes};
     if (usable + canary.bytes > c.size) return false;  // the size is half of one life's
@@ -35,7 +35,7 @@ class SlotReader {
              slot.cell->replace<kRelease>(live.bits(), live.bits()) &&
              slot.state().bits() == live.bits();
     };
-    return persists(still) && !is_taken(c, slab, slot, canary) && still();
+    return persists(still) && !is_taken(c, slot, canary) && still();
   }
 
   // For a range that is zero for as long as `is_free()`.
@@ -61,12 +61,12 @@ class SlotReader {
   }
 
   // A program that discards or maps over its block's pages takes the last one whole.
-  bool is_taken(const ClassPlan& c, Slab<Plan> slab, Slot slot, Range canary) const {
+  bool is_taken(const ClassPlan& c, Slot slot, Range canary) const {
     const Range page = {round_down(canary.start, page_), page_};
     if (page.start < slot.address || page.start == canary.start) return false;
     if (page.end() > slot.address + c.size) return false;
     return Canary<Plan>::is_erased(canary.start, min(canary.bytes, page.end() - canary.start)) ||
-           !Os::is_one_mapping(slab.memory(c));
+           !Os::is_anonymous(page);
   }
 
   // Any page may be gone or shut: RDMA libraries keep all that a buffer touches from a child.

@@ -63,6 +63,28 @@ TEST_F(Locking, WithNewMappingsLockedTheHeapLeavesRoomUnderTheLimit) {
   });
 }
 
+TEST_F(Locking, AFailureToLockAllSparesTheQuarantine) {
+  SKIP_IF_ZERO("hardening.large_quarantine_length");
+  in_fresh_process([] {
+    allocate(64 * MiB);
+    free(filled(300 * KiB));
+    limit_locking_to(8 * MiB);
+    ASSERT_EQ(mlockall(MCL_CURRENT), -1);
+    EXPECT_GT(statistics().large_quarantined, 0U);
+  });
+}
+
+TEST_F(Locking, ARequestThatFailsFaultsNothingIn) {
+  in_fresh_process([] {
+    ASSERT_EQ(mlockall(MCL_FUTURE), 0);
+    set_limit(RLIMIT_DATA, status_bytes("VmData") + 256 * MiB);
+    const size_t peak = status_bytes("VmHWM");
+    ASSERT_EQ(malloc(400 * MiB), nullptr);
+    ASSERT_EQ(realloc(filled(MiB), 400 * MiB), nullptr);
+    EXPECT_LT(status_bytes("VmHWM"), peak + 16 * MiB);
+  });
+}
+
 TEST_F(Locking, AFreeUnlocksNoOtherBlock) {
   in_fresh_process([] {
     for (int round = 0; round < 4; round++) free(filled(MiB));

@@ -115,6 +115,22 @@ TEST_F(MappingBudget, HolesBetweenLargeBlocksStayWithinItAndAreUsedAgain) {
   });
 }
 
+TEST_F(MappingBudget, HolesThatAForkedChildMakesStayWithinIt) {
+  in_fresh_process([] {
+    const size_t size = large_requests().front() / page_size() * page_size() + 3 * page_size() - 8;
+    const size_t most = mappings().size() + budget() + 64;
+    std::vector<char*> blocks(2 * budget());
+    for (char*& block : blocks) block = allocate(size);
+    in_child([&] {
+      for (size_t i = 0; i < blocks.size(); i += 2) free(blocks[i]);
+      EXPECT_LT(count_mappings(), most);
+      for (size_t i = 0; i < blocks.size(); i += 2) blocks[i] = allocate(size);
+      for (size_t i = 1; i < blocks.size(); i += 2) opaque(realloc(blocks[i], size - page_size()));
+      EXPECT_LT(count_mappings(), most);
+    });
+  });
+}
+
 TEST_F(MappingBudget, TheWholeAddressSpaceOfSlabsFitsInWhatIsLeft) {
   if (!has_guard_markers()) GTEST_SKIP() << "this kernel has no guard markers";
   in_fresh_process([] {

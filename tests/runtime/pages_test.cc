@@ -60,7 +60,7 @@ class Pages : public testing::TestWithParam<Deed> {
 
   // Runs `end` on a block that the deed was done to, with and without room for a canary.
   static void after_deed(const std::function<void(char*, size_t)>& end) {
-    for (const size_t size : {MiB, MiB + 100}) {
+    for (const size_t size : {MiB, MiB + 100, MiB - 8, MiB - 1}) {
       in_child([&] {
         const std::string usual = flags_of(filled(size));
         recycle_blocks_of(size);
@@ -92,6 +92,12 @@ TEST_P(Pages, DoNotStopRealloc) {
   }
 }
 
+TEST_P(Pages, DoNotStopAShrink) {
+  for (const size_t to : {size_t{100}, MiB / 2, MiB / 2 + 100}) {
+    after_deed([=](char* block, size_t /*size*/) { free_sized(realloc(block, to), to); });
+  }
+}
+
 INSTANTIATE_TEST_SUITE_P(OfALargeBlock, Pages, testing::ValuesIn(kDeeds),
                          [](const auto& test) { return test.param.name; });
 
@@ -117,6 +123,36 @@ TEST(MappedFile, IsWrittenByNeitherFreeNorRealloc) {
       });
     }
   }
+}
+
+TEST(MappedFile, MayBeWrittenPrivatelyAndOutlivesAFailedRealloc) {
+  SKIP_UNDER_QEMU_USER("reports its own mappings, not the program's");
+  for (const int protection : {PROT_READ, PROT_READ | PROT_WRITE}) {
+    in_child([=] {
+      constexpr size_t kSize = 300'000;
+      const std::vector<char> contents(MiB, 'f');
+      const int file = memfd_create("file", 0);
+      ASSERT_EQ(write(file, contents.data(), contents.size()), ssize_t(contents.size()));
+      char* block = static_cast<char*>(memalign(page_size(), kSize));
+      ASSERT_EQ(mmap(block, kSize, protection, MAP_PRIVATE | MAP_FIXED, file, 0), block);
+      if (protection != PROT_READ) block[kSize - 1] = 'x';
+      const std::string before = flags_of(block + kSize - 1);
+      ASSERT_EQ(realloc(opaque(block), size_t{1} << 60), nullptr);
+      EXPECT_EQ(flags_of(block + kSize - 1), before);
+      free(block);
+    });
+  }
+}
+
+TEST(SealedBlock, CanBeFreedThoughItIsReadOnly) {
+  constexpr int kSealCall = 462;
+  in_child([] {
+    char* block = filled(MiB);
+    mprotect(block, MiB, PROT_READ);
+    syscall(kSealCall, block, MiB, 0);
+    free(block);
+    recycle_blocks_of(MiB);
+  });
 }
 
 TEST(LargeCanary, StillCatchesAnOverflowOfALockedBlockOrToThePagesEnd) {

@@ -50,6 +50,10 @@ def test_fork_on_musl(run_forks, musl, route, rival):
     run_forks(route, musl, rival, compiler="musl-gcc")
 
 
+def test_a_childs_first_new_does_not_wait_for_the_loader(run, compiled, built):
+    run(compiled("new_in_a_child.cc"), preload=[built("strict").shared])
+
+
 def test_a_later_library_may_wrap_popen_and_the_registration_of_handlers(run, compiled, default):
     program = compiled("forks.c", compiled("fork_safe_library.c", *LIBRARY))
     preload = [default.shared, compiled("next_user.c", *LIBRARY)]
