@@ -16,6 +16,9 @@
 
 namespace temper {
 
+template struct LargePaths<Plan, Process>;
+template struct State<Plan, Process>;
+
 constinit ProcessHeap heap;
 [[gnu::tls_model("initial-exec")]] constinit thread_local ProcessHeap::OneThread this_thread;
 

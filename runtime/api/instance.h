@@ -48,6 +48,12 @@ struct Process : Linux {
 
 using ProcessHeap = Heap<Plan, Process>;
 
+// Compiled once each: the first two for speed in malloc.cc, the others for size in instance.cc.
+extern template struct Dispatch<Plan, Process>;
+extern template struct SlowPaths<Plan, Process>;
+extern template struct LargePaths<Plan, Process>;
+extern template struct State<Plan, Process>;
+
 [[gnu::visibility("hidden")]] extern constinit ProcessHeap heap;
 
 // Initial-exec: the other models call into the loader, which allocates.

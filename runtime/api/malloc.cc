@@ -5,6 +5,9 @@
 #include "api/way_out.h"
 #include "identity.h"
 
+template struct temper::Dispatch<temper::Plan, temper::Process>;
+template struct temper::SlowPaths<temper::Plan, temper::Process>;
+
 using temper::heap;
 using temper::Kind;
 using temper::Linux;

@@ -128,4 +128,25 @@ struct FastPaths {
   }
 };
 
+// The plan's tables under a name that can be `extern`, so that the paths are compiled only once.
+template <class Plan, class Os>
+struct [[gnu::visibility("hidden")]] Dispatch {
+  using Paths = FastPaths<Plan, Os>;
+
+  typename Paths::Allocate allocate[Plan::class_count];
+  typename Paths::Release release[1 + Plan::class_count];
+
+  static const Dispatch tables;
+};
+
+template <class Plan, class Os>
+constinit const Dispatch<Plan, Os> Dispatch<Plan, Os>::tables = [] {
+  Dispatch copy{};
+  for (size_t i = 0; i <= Plan::class_count; i++) {
+    if (i < Plan::class_count) copy.allocate[i] = Plan::template allocate_table<Paths>[i];
+    copy.release[i] = Plan::template release_table<Paths>[i];
+  }
+  return copy;
+}();
+
 }  // namespace temper

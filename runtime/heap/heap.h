@@ -52,7 +52,7 @@ class Heap {
     }
     const uintptr_t address = checks().tagging.address_of(as_address(block));
     const Segment<Plan>& segment = table->entry(address);
-    Plan::template release_table<Fast>[segment.route(address)](block, claim, thread, root_,
+    Dispatch<Plan, Os>::tables.release[segment.route(address)](block, claim, thread, root_,
                                                                segment);
   }
 
@@ -202,7 +202,7 @@ class Heap {
   [[nodiscard]] TEMPER_INLINE const Checks& checks() const { return root_.checks(); }
 
   TEMPER_INLINE void* allocate_in(size_t index, OneThread& thread, size_t size, Kind kind) {
-    return Plan::template allocate_table<Fast>[index](size, kind, thread, root_, index);
+    return Dispatch<Plan, Os>::tables.allocate[index](size, kind, thread, root_, index);
   }
 
   [[nodiscard]] TEMPER_INLINE const Segment<Plan>* segment_of(const void* pointer) const {

@@ -152,16 +152,14 @@ class SamplePool {
   }
 
   // For a block that is still in use. The program may have shut its pages. Where it asked for whole
-  // pages, it may also have discarded or mapped over the last, and the canary with it. Asking the
-  // kernel about that shuts the page for a moment, which no other thread must see.
+  // pages, it may also have discarded or mapped over the last, and the canary with it.
   [[nodiscard]] bool is_surely_broken(const Sample& sample) const {
     const Range pages = Layout::open_pages(sample), canary = Layout::canary(sample);
     const Range last = between(round_down(canary.start, Plan::page_size), pages.end());
     if (!Os::readable({pages.start, Plan::page_size})) return false;
     if ((last.bytes != 0 && !Os::readable(last)) || is_intact(sample)) return false;
     if (sample.start.get() != pages.start) return true;
-    return !Canary<Plan>::is_erased(canary.start, canary.bytes) && Os::single_threaded() &&
-           Os::populate(last) && Os::is_anonymous(last);
+    return !Canary<Plan>::is_erased(canary.start, canary.bytes) && Os::is_anonymous(last);
   }
 
   void let_go() {

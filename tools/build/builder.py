@@ -21,6 +21,10 @@ from . import toolchain
 from .toolchain import Toolchain
 
 ABI_VERSION = 0  # in the soname; raised when a symbol is removed or changes meaning
+_COLD = (
+    *("fault", "fork_", "inspection", "instance", "layout", "libc_names", "locking", "mailbox"),
+    *("module", "report", "signals", "statistics", "symbol_editor"),
+)
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,7 @@ class Unit:
     source: Path
     object: str
     flags: tuple[str, ...]
+    hot: bool
     in_shared: bool
     in_static: bool
 
@@ -119,14 +124,22 @@ def _own_flags(config: Config, source: Path) -> tuple[str, ...]:
     return tuple(flags)
 
 
+def _is_hot(source: Path) -> bool:
+    """The others are compiled for size: every process has most of the library's pages resident."""
+    return not source.stem.startswith(_COLD)
+
+
 def _units(config: Config, runtime: Path, extra_sources: Sequence[Path]) -> list[Unit]:
     found = [source for folder in _source_folders() for source in sorted(folder.glob("*.cc"))]
+    # Of two copies of an inline function, the linker keeps the first.
+    found.sort(key=lambda source: not _is_hot(source))
     found = [runtime / source.relative_to(paths.RUNTIME) for source in found]
     return [
         Unit(
             source=source,
             object=f"objects/{source.parent.name}_{source.stem}.o",
             flags=_own_flags(config, source),
+            hot=_is_hot(source),
             in_shared=not source.stem.endswith("_static"),
             in_static=not source.stem.endswith("_shared"),
         )

@@ -160,5 +160,5 @@ def link_flags(config: Config) -> tuple[str, ...]:
         *(f"-Wl,-z,{keyword}" for keyword in keywords),
         # RELRO ends on a boundary of the common page size, and protects only whole pages.
         f"-Wl,-z,max-page-size={page},-z,common-page-size={config.target.page_size}",
-        "-Wl,--as-needed,--exclude-libs,ALL,--build-id=sha1",
+        "-Wl,--as-needed,--gc-sections,--exclude-libs,ALL,--build-id=sha1",
     )
