@@ -20,6 +20,8 @@ from .workloads import Pattern, Workload
 SIZES = (20, 1024, 300_001)
 # These cases of misuse.cc watch an allocator's habits, and make no mistake that could be found.
 _NO_BUG = ("read-old-data-in-new-block", "regain-a-block-at-once", "guess-the-next-address")
+# This one scouts for an unguarded stretch with over-reads, even in its control run.
+_NO_CONTROL = ("read-256KiB-past",)
 _PATTERNS = (Pattern("small", 300_000, 10_000), Pattern("containers", 50_000, 10_000))
 _INSTALLED = ("sqlite", "g++")  # nobody rebuilt these
 _VALGRIND = (
@@ -58,7 +60,7 @@ def cases(launcher: Launcher) -> list[tuple[str, str]]:
         (program, name)
         for program in ("misuse", "bugs")
         for name in launcher.run(GLIBC, [launcher.tools / program]).output.split()[1::2]
-        if name not in _NO_BUG
+        if name not in _NO_BUG + _NO_CONTROL
     ]
 
 

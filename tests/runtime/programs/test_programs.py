@@ -36,7 +36,11 @@ def program(request):
     return request.param
 
 
-def test_a_program_gives_the_same_results_as_on_glibc(program, variant, built, launcher, on_glibc):
+def test_a_program_gives_the_same_results_as_on_glibc(
+    program, variant, built, launcher, on_glibc, pytestconfig
+):
+    if variant == "debug" and program.name != "git" and not pytestconfig.getoption("--full"):
+        pytest.skip("slow with pages for every block; runs with --full")
     build = built(variant)
     if build.config.symbol_prefix or build.config.target.libc != "glibc":
         pytest.skip("this variant does not replace glibc's malloc")
