@@ -13,13 +13,19 @@ from hypothesis import given, settings
 from generator import paths
 from generator.config import reader, schema_text
 from generator.config.schema import Config, keys
-from generator.config.value_types import format_size, host_arch, host_page_size, toml_value
+from generator.config.value_types import (
+    Executables,
+    format_size,
+    host_arch,
+    host_page_size,
+    toml_value,
+)
 from generator.errors import ConfigError
 from tools.host import packages
 
 from . import strategies
 
-MANUAL = paths.ROOT / "docs/configuration.md"
+MANUAL = paths.ROOT / "docs/configure.md"
 VALIDATOR = jsonschema.Draft7Validator(schema_text.json_schema())
 
 
@@ -67,13 +73,17 @@ def test_the_manual_names_every_preset():
 def test_the_manual_states_the_limits():
     assert f"| file size | {format_size(reader.MAX_FILE_SIZE)} |" in MANUAL.read_text()
     assert f"| `extends` depth | {reader.MAX_EXTENDS_DEPTH}" in MANUAL.read_text()
-    kind = {key.name: key.kind for key in keys()}
-    assert f"| arenas | {kind['arenas'].describe()} |" in MANUAL.read_text()
-    assert f"| size classes | {kind['size_classes'].describe()} |" in MANUAL.read_text()
+    paths_limit = format_size(Executables.most_bytes)
+    assert f"| `libc_malloc_for` | {paths_limit} " in MANUAL.read_text()
+
+
+def test_the_manual_holds_the_reference():
+    assert schema_text.reference() in MANUAL.read_text(), "paste in `schema --reference`"
 
 
 def test_the_manuals_examples_are_valid():
-    examples = re.findall(r"```toml\n(.*?)```", MANUAL.read_text(), re.DOTALL)
+    text = MANUAL.read_text() + MANUAL.with_name("deploy.md").read_text()
+    examples = re.findall(r"```toml\n(.*?)```", text, re.DOTALL)
     assert examples
     for example in examples:
         reader.loads(example)
