@@ -17,6 +17,7 @@ CANARY_BYTES = 8
 HEADER_BYTES = NODE_BYTES = 16  # SegmentHeader and SlabNode
 ENTRY_BYTES = 16  # a Slot in a cache
 SIZE_BITS = 14  # of a requested size, in a slot's first state cell
+LANES = 8
 MOST_TABLE_ENTRIES = 1 << 20
 
 
@@ -52,6 +53,12 @@ class ClassPlan:
     bin: Bin
     least_request: int
     most_request: int
+
+    @property
+    def lanes(self) -> int:
+        """Wider or shorter lanes than these are no easier for a CPU to follow than none."""
+        fits = 2 * LANES <= self.bin.choices <= 4 * LANES and self.slots >= 32 * LANES
+        return LANES if fits else 0
 
     @property
     def worst_waste(self) -> float:

@@ -25,7 +25,6 @@ void set_any_counters(auto& cache, const ClassPlan& c, const ClassPlan& most) {
   bin.limit = up_to("limit", c.magazine, most.magazine);
   bin.count.set(up_to("count", bin.limit, most.magazine));
   bin.head = up_to("head", max(c.queue, 1U) - 1, max(most.queue, 1U) - 1);
-  bin.next = up_to("next choice", c.choices - 1, most.choices - 1);
   bin.held.set(static_cast<uint32_t>(proof_any("held", places(most))));
 }
 
@@ -33,6 +32,7 @@ void set_any_counters(auto& cache, const ClassPlan& c, const ClassPlan& most) {
 void permit_bin(auto& cache, const ClassPlan& c, bool served) {
   proof_permit(&Inspector::bin(cache, c), sizeof(Bin), served);
   proof_permit(&cache.random, sizeof cache.random, served);
+  if (served && c.lanes != 0) proof_permit(Inspector::picks(cache, c), c.magazine, true);
   if (served) proof_permit(Inspector::entries(cache, c), places(c) * sizeof(Slot), true);
 }
 
@@ -128,7 +128,7 @@ class BinInvariant {
 
   void require_invariant(size_t known) const {
     proof_require(bin_.count.get() <= bin_.limit && bin_.limit <= c_.magazine &&
-                      bin_.head < max(c_.queue, 1U) && bin_.next < c_.choices,
+                      bin_.head < max(c_.queue, 1U),
                   "the bin's counters stay in range");
     if (!occupied(watched_)) return;
     const Slot slot = entries_[watched_];

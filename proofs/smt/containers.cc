@@ -139,6 +139,10 @@ struct AnyBin {
     c.shuffle = static_cast<uint32_t>(proof_any("shuffle", kLongest.shuffle));
     c.choices = 1U << proof_any("logarithm of its choices", __builtin_ctz(kLongest.choices));
     proof_assume(c.choices <= c.magazine);
+    const auto with_lanes = Inspector::with_lanes(cache);
+    c.lanes = static_cast<uint32_t>(proof_any("lanes", kMostLanes));
+    proof_assume(c.lanes == 0 ||
+                 (c.index < with_lanes.classes && c.magazine <= with_lanes.magazine));
     proof_assume(c.bin_at + places(c) <= Plan::cache_entries);
   }
 
@@ -174,6 +178,30 @@ PROOF bitmap_take_one(size_t full) {
   for (size_t i = 0; i < full; i++)
     proof_require(words[first + i] == UINT64_MAX, "and none cleared");
   proof_require(first_open <= last, "words below first_open are full");
+}
+
+// The case is the direction: 1 is upward.
+PROOF bitmap_take_within(size_t upward) {
+  constexpr size_t kSlots = 192, kBatch = 2;
+  AnyBitmap map(kSlots);
+  const size_t begin = any_below("begin", kSlots), end = 1 + any_below("end - 1", kSlots);
+  proof_assume(begin < end && end <= map.slots);
+  const bool was_set = map.is_set(map.watched);
+  size_t visits = 0;
+  bool visited = false;
+  const auto visit = [&](size_t bit) {
+    proof_require(bit >= begin && bit < end, "slots are the lane's");
+    proof_require(bit != map.watched || !(was_set || visited), "a slot is free, and taken once");
+    visited |= bit == map.watched;
+    return ++visits < kBatch;
+  };
+  Bitmap bitmap(map.words, map.first_open);
+  upward != 0 ? bitmap.take_within<true>(begin, end, visit)
+              : bitmap.take_within<false>(begin, end, visit);
+  proof_require(map.is_set(map.watched) == (was_set || visited), "just those bits are set");
+  proof_require(visits == kBatch || map.watched - begin >= end - begin || map.is_set(map.watched),
+                "a lane runs out only when it is full");
+  map.require_invariant();
 }
 
 PROOF bitmap_take_batch(size_t slots) {

@@ -149,6 +149,14 @@ def obligations(config: Config) -> list[Obligation]:
             bounds=f"searches of up to {_LONGEST_SEARCH} words" if words > _LONGEST_SEARCH else "",
         ),
         _Proof(
+            "bitmap.lane",
+            "containers:bitmap_take_within",
+            "a lane gives its own free slots, each once, from either end",
+            (0, 1),
+            "directions",
+            bounds="2 slots at a time, from any range of a slab of up to 192",
+        ),
+        _Proof(
             "bitmap.batch",
             "containers:bitmap_take_batch",
             "taking a batch sets the lowest clear bits, and no others",

@@ -17,6 +17,8 @@ struct Inspector {
   static auto& leaves(auto& directory) { return directory.offsets_; }
   static Bin& bin(auto& cache, const ClassPlan& c) { return cache.bins_[c.index]; }
   static Slot* entries(auto& cache, const ClassPlan& c) { return cache.magazine(c); }
+  static Pick* picks(auto& cache, const ClassPlan& c) { return cache.picks_[c.index]; }
+  static constexpr auto with_lanes(auto& cache) { return cache.kWithLanes; }
   static size_t& bytes_left(RandomStream& random) { return random.left_; }
   static constexpr size_t kRandomBytes = sizeof RandomStream::bytes_;
 };

@@ -34,7 +34,6 @@ inline void check_bin(Ledger& ledger, const OneCache& cache, const ClassPlan& c,
   const size_t outbox = outbox_start(cache, c);
   require(cache.count(c) <= outbox && outbox <= c.magazine, "a magazine ends before its outbox");
   require(head < max<size_t>(c.queue, 1), "a queue's head is within its length");
-  require(Inspector::bins(cache)[c.index].next < c.choices, "the next choice is among the choices");
   for (size_t i = 0; i < cache.count(c); i++) cached.push_back({magazine[i], c.index});
   for (size_t i = outbox; i < c.magazine; i++) cached.push_back({magazine[i], c.index});
 

@@ -31,6 +31,28 @@ class Bitmap {
     first_open_ = static_cast<uint16_t>(word);
   }
 
+  // Sets clear bits of [begin, end), from one end on, for as long as `visit(index)` wants another.
+  // Requires begin < end.
+  template <bool kUpward, class Visit>
+  void take_within(size_t begin, size_t end, Visit visit) {
+    const size_t first = begin / kWordBits, last = (end - 1) / kWordBits;
+    for (size_t step = 0; step <= last - first; step++) {
+      const size_t word = kUpward ? first + step : last - step;
+      uint64_t open = ~words_[word];
+      if (word == first) open &= UINT64_MAX << begin % kWordBits;
+      if (word == last) open &= UINT64_MAX >> (kWordBits - 1 - (end - 1) % kWordBits);
+      const uint64_t were_open = open;
+      bool wanted = true;
+      while (open != 0 && wanted) {
+        const int bit = kUpward ? __builtin_ctzl(open) : 63 ^ __builtin_clzl(open);
+        open ^= uint64_t{1} << bit;
+        wanted = visit(word * kWordBits + static_cast<size_t>(bit));
+      }
+      words_[word] |= were_open ^ open;
+      if (!wanted) return;
+    }
+  }
+
   [[nodiscard]] bool is_set(size_t index) const {
     return (words_[index / kWordBits] >> (index % kWordBits) & 1) != 0;
   }

@@ -4,6 +4,7 @@
 
 #include <utility>
 
+#include "slab/lanes.h"
 #include "slab/segment.h"
 #include "slab/sizes.h"
 
@@ -92,6 +93,9 @@ struct ClassChecks {
   static_assert(is_power_of_two(c.choices) && c.choices <= 256, "one random byte makes a choice");
   static_assert(c.choices <= c.magazine && c.magazine <= UINT16_MAX,
                 "a magazine holds its choices, and a batch can count it");
+  static_assert(c.lanes == 0 || (is_power_of_two(c.lanes) && c.lanes <= kMostLanes &&
+                                 c.lanes <= c.choices && c.lanes <= c.slots),
+                "each lane has a slot and a choice");
   static_assert(c.bin_at >= bin_end(kBefore), "bins do not overlap");
   static_assert(bin_end(c) <= Plan::cache_entries || !(Plan::thread_caches || Plan::shared_caches),
                 "bins fit their cache");

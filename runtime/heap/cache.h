@@ -18,6 +18,7 @@
 #include "base/bytes.h"
 #include "base/index_list.h"
 #include "base/random_stream.h"
+#include "slab/lanes.h"
 #include "slab/slot.h"
 
 namespace temper {
@@ -27,7 +28,7 @@ struct Bin {
   uint32_t limit = 0;  // 0 while the bin is not in use, so that puts go slow
   uint32_t head = 0;   // the oldest entry of the queue
   Gauge<uint32_t> held;
-  uint32_t next = 0;  // the next choice, drawn early so that its slot can be prefetched
+  Pick next{};  // drawn early, so that its slot can be prefetched
 };
 
 // Its entries follow it in memory. One thread uses it at a time.
@@ -61,11 +62,12 @@ class alignas(16) Cache {
       copy(top, slot);
       return true;
     }
-    Slot& chosen = entry(c.bin_at, choices == c.choices ? bin.next : bin.next & (choices - 1));
-    bin.next = static_cast<uint32_t>(random.pick(c.choices));
+    Pick& pick = pick_for(c, have);
+    Slot& chosen = entry(c.bin_at, static_cast<size_t>(pick) & (choices - 1));
+    pick = static_cast<Pick>(random.pick(c.choices));
     copy(chosen, slot);
     copy(top, chosen);
-    if (is_cold(c)) fetch(c, entry(c.bin_at, bin.next));
+    if (c.lanes == 0 && is_cold(c)) fetch(c, entry(c.bin_at, static_cast<size_t>(pick)));
     return true;
   }
 
@@ -94,14 +96,14 @@ class alignas(16) Cache {
     return true;
   }
 
-  // Tops the magazine up through `take_slots(out, wanted)`. Requires an empty outbox.
+  // Tops the magazine up through `take_slots(out, wanted, picks)`. Requires an empty outbox.
   // Batches grow slowly, so a class that is little used touches few pages.
   template <class Take>
   void refill(const ClassPlan& c, Take take_slots) {
     uint16_t& batch = batches_[c.index];
     const size_t have = count(c), wanted = c.choices + batch - have;
     Slot* const fresh = magazine(c) + have;
-    const size_t got = take_slots(fresh, wanted);
+    const size_t got = take_slots(fresh, wanted, c.lanes != 0 ? &pick_for(c, have + 1) : nullptr);
     bins_[c.index].count.set(static_cast<uint32_t>(have + got));
     batch = static_cast<uint16_t>(min<size_t>(batch + 1, (c.magazine - c.choices) * 3 / 4));
     for (size_t i = got; i > 0; i--) __builtin_prefetch(as_pointer(fresh[i - 1].address), 1);
@@ -222,8 +224,28 @@ class alignas(16) Cache {
   friend struct temper::Inspector;
   static constexpr uint16_t kInUse = UINT16_MAX;
 
+  // The classes up to the last that has lanes, and their longest magazine.
+  static constexpr auto kWithLanes = [] {
+    struct {
+      size_t classes = 1, magazine = 1;
+    } most;
+    for (const ClassPlan& c : Plan::classes) {
+      if (c.lanes != 0) most = {c.index + 1, max<size_t>(most.magazine, c.magazine)};
+    }
+    return most;
+  }();
+
+  // For a take from a magazine that has so many slots. With lanes each count has a pick of its own,
+  // so a refill knows which entry each new slot will replace.
+  TEMPER_INLINE Pick& pick_for(const ClassPlan& c, size_t count) {
+    return c.lanes != 0 ? picks_[c.index][count - 1] : bins_[c.index].next;
+  }
+
   void choose_next(const ClassPlan& c) {
-    bins_[c.index].next = static_cast<uint32_t>(random_below(random, c.choices));
+    for (size_t count = c.lanes != 0 ? c.magazine : 1; count > 0 && c.choices > 1; count--) {
+      random.make_ready();
+      pick_for(c, count) = static_cast<Pick>(random.pick(c.choices));
+    }
   }
 
   // Whether slots wait so long that they have left the CPU's nearer caches.
@@ -275,6 +297,7 @@ class alignas(16) Cache {
   Bin bins_[Plan::class_count];
   uint16_t batches_[Plan::class_count] = {};
   uint16_t calls_[Plan::class_count] = {};
+  Pick picks_[kWithLanes.classes][kWithLanes.magazine] = {};
 };
 
 }  // namespace temper

@@ -33,7 +33,7 @@ class SmallHeap {
     return with_shared_cache(thread, c, [&](OneCache* shared) {
       Slot slot{};
       if (shared != nullptr) return take_from(*shared, thread.arena, c);
-      arenas.take(thread.arena, c, &slot, 1);
+      arenas.take(thread.arena, c, &slot, 1, nullptr);
       return slot;
     });
   }
@@ -266,7 +266,9 @@ class SmallHeap {
   Slot take_from(OneCache& cache, size_t arena, const ClassPlan& c) {
     if (cache.count(c) < c.choices) {
       flush(cache, c, c.magazine);
-      cache.refill(c, [&](Slot* out, size_t wanted) { return arenas.take(arena, c, out, wanted); });
+      cache.refill(c, [&](Slot* out, size_t wanted, const Pick* picks) {
+        return arenas.take(arena, c, out, wanted, picks);
+      });
       if (cache.count(c) == 0) return {};
     }
     cache.make_ready();

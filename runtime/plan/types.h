@@ -34,6 +34,8 @@ struct ClassPlan {
   uint32_t choices;  // a power of two
   uint32_t queue;
   uint32_t shuffle;
+
+  uint32_t lanes;  // that a slab is dealt out in: 0, or a power of two that divides the choices
 };
 
 }  // namespace temper

@@ -18,8 +18,8 @@ class Arenas {
 
   [[nodiscard]] size_t open_count() const { return open_.template load<kAcquire>(); }
 
-  size_t take(size_t arena, const ClassPlan& c, Slot* out, size_t wanted) {
-    return change(at(arena, c.index), [&](Class& slabs) { return slabs.take(out, wanted); });
+  size_t take(size_t arena, const ClassPlan& c, Slot* out, size_t wanted, const Pick* picks) {
+    return change(at(arena, c.index), [&](Class& slabs) { return slabs.take(out, wanted, picks); });
   }
 
   // Returns slots to whichever arenas they came from, with one lock for each. Reorders `slots`.

@@ -11,6 +11,7 @@
 #include <initializer_list>
 
 #include "base/statistics.h"
+#include "slab/lanes.h"
 #include "slab/slab_memory.h"
 
 namespace temper {
@@ -27,10 +28,11 @@ class SizeClass {
   // Takes up to `wanted` free slots, and returns how many; fewer only when memory is out.
   // The lowest address comes last, since a magazine offers its last entry next. Programs often walk
   // their blocks in the order they got them, and the CPU can follow a walk upwards.
-  size_t take(Slot* out, size_t wanted) {
+  // A class with lanes may be given the pick that will bring each slot among the choices.
+  size_t take(Slot* out, size_t wanted, const Pick* picks) {
     size_t left = wanted;
     while (left > 0 && (!list(List::kPartial).empty() || add_partial_slab())) {
-      left -= take_from(slab_with(list(List::kPartial).front()), out + left, left);
+      left -= take_from(slab_with(list(List::kPartial).front()), out, left, picks);
     }
     if (left > 0) __builtin_memmove(out, out + left, (wanted - left) * sizeof(Slot));
     taken_ += wanted - left;
@@ -120,20 +122,37 @@ class SizeClass {
   // A class that has filled this many slabs is likely to fill the next.
   static constexpr size_t kBusy = 4;
 
-  // Writes them downwards from `end`.
-  TEMPER_SLOW size_t take_from(Slab<Plan> slab, Slot* end, size_t wanted) {
+  // Fills the last of the `wanted` places.
+  TEMPER_SLOW size_t take_from(Slab<Plan> slab, Slot* out, size_t wanted, const Pick* picks) {
     const ClassPlan& c = *c_;
     SlabNode& node = slab.node();
-    const size_t count = min<size_t>(wanted, c.slots - node.taken);
+    size_t count = min<size_t>(wanted, c.slots - node.taken);
     const Slot first = slab.slot(c, 0);
     const size_t size = c.size, cells = c.cells;
-    slab.bitmap(c).take_lowest(count, [&](size_t number) {
-      *--end = {first.address + number * size, first.cell + number * cells};
-    });
-    memory().prefault(slab, end->address + size - first.address, list(List::kFull).size() >= kBusy);
+    const auto slot = [=](size_t number) {
+      return Slot{first.address + number * size, first.cell + number * cells};
+    };
+    const bool busy = list(List::kFull).size() >= kBusy;
+    if (picks != nullptr && busy && count >= c.choices) {
+      count = min(count, kMostDealt);
+      Slot* const batch = out + wanted - count;
+      deal_in_lanes(c, slab.bitmap(c), directions(slab), picks + wanted - count, count,
+                    [=](size_t place, size_t number) { batch[place] = slot(number); });
+      memory().prefault(slab, c.slab_bytes, true);
+    } else {
+      Slot* end = out + wanted;
+      slab.bitmap(c).take_lowest(count, [&](size_t number) { *--end = slot(number); });
+      memory().prefault(slab, end->address + size - first.address, busy);
+    }
     node.taken = static_cast<uint16_t>(node.taken + count);
     if (node.taken == c.slots) move(slab.id(), List::kFull);
     return count;
+  }
+
+  size_t directions(Slab<Plan> slab) {
+    if (secret_ == 0) secret_ = static_cast<uint32_t>(ground_->resources.random_below(UINT32_MAX));
+    const uint64_t mixed = (slab.id() ^ secret_) * 0x9e3779b97f4a7c15;
+    return (mixed ^ mixed >> 32) * 0x9e3779b97f4a7c15 >> (64 - kMostLanes);
   }
 
   // The quarantine is cut short only when there is no other way.
@@ -249,6 +268,7 @@ class SizeClass {
   size_t taken_ = 0;  // slots that are live or in a cache
   IndexList<SlabId> lists_[6];
   uint32_t arena_ = 0;
+  uint32_t secret_ = 0;   // behind the directions of lanes
   size_t mapped_ = 0;     // strides
   Slab<Plan> next_ = {};  // the first that was never carved, in the newest segment
 };

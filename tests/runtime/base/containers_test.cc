@@ -13,6 +13,7 @@
 #include "base/index_list.h"
 #include "base/lock.h"
 #include "os/linux.h"
+#include "slab/lanes.h"
 
 namespace temper {
 namespace {
@@ -36,6 +37,38 @@ TEST(Bitmap, AlwaysTakesTheLowestClearBitsAndStaysInItsWords) {
       for (size_t clears = 1 + random() % bits; clears > 0; clears--) {
         const size_t bit = random() % bits;
         if (open.insert(bit).second) bitmap.clear(bit);
+      }
+    }
+    EXPECT_EQ(words.back(), 0U);
+  }
+}
+
+TEST(Lanes, GiveEachPickAFreeSlotOfItsLaneWhileThatHasAny) {
+  std::minstd_rand random(1);
+  for (const uint32_t slots : {256, 273, 1365}) {
+    ClassPlan c{};
+    c.slots = slots;
+    c.lanes = kMostLanes;
+    std::vector<uint64_t> words(Bitmap::bytes_for(slots) / 8 + 1);
+    uint16_t first_open = 0;
+    const size_t upward = random(), length = slots / c.lanes;
+    std::vector<std::set<size_t>> open(c.lanes);
+    const auto lane_of = [&](size_t slot) { return std::min<size_t>(slot / length, c.lanes - 1); };
+    for (size_t slot = 0; slot < slots; slot++) open[lane_of(slot)].insert(slot);
+    for (size_t left = slots; left > 0;) {
+      std::vector<Pick> picks(1 + random() % std::min(left, kMostDealt));
+      for (Pick& pick : picks) pick = static_cast<Pick>(random() % 16);
+      const auto is_ample = [&](const auto& lane) { return lane.size() >= picks.size(); };
+      const bool ample = std::all_of(open.begin(), open.end(), is_ample);
+      std::vector<size_t> dealt(picks.size(), slots);
+      deal_in_lanes(c, Bitmap(words.data(), first_open), upward, picks.data(), picks.size(),
+                    [&](size_t place, size_t slot) { dealt.at(place) = slot; });
+      for (size_t place = picks.size(); place-- > 0; left--) {
+        const size_t lane = static_cast<size_t>(picks[place]) % c.lanes;
+        if (ample) {
+          ASSERT_EQ(dealt[place], upward >> lane & 1 ? *open[lane].begin() : *open[lane].rbegin());
+        }
+        ASSERT_EQ(open[lane_of(dealt[place])].erase(dealt[place]), 1U);
       }
     }
     EXPECT_EQ(words.back(), 0U);
