@@ -1,3 +1,3 @@
 """Temper's generator: config -> plan -> sources. It writes no file and runs no program."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

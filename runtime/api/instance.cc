@@ -10,10 +10,6 @@
 #include "api/way_out.h"
 #include "os/loaded_object.h"
 
-// A static program needs neither, and should not have to carry them.
-#pragma weak dladdr
-#pragma weak dlopen
-
 namespace temper {
 
 template struct LargePaths<Plan, Process>;
@@ -27,11 +23,19 @@ namespace {
 constinit Atomic<bool> has_started;
 
 // The C library keeps pointers to this code, for the end of each thread and for fork. So a plugin
-// that holds the archive stays, as if it had been linked with -z nodelete.
+// that holds the archive stays, as if it had been linked with -z nodelete. To name dlopen here
+// would bring it into every static program, with a warning from the linker.
 void stay_loaded() {
+  if (!could_be_unloaded()) return;
+  const auto find = [](const char* name) {
+    void* const found = LoadedObject::libc().find(name);
+    return found != nullptr ? found : find_before_libc(name);  // in libdl, before glibc 2.34
+  };
+  auto* const describe = reinterpret_cast<decltype(&dladdr)>(find("dladdr"));
+  auto* const open = reinterpret_cast<decltype(&dlopen)>(find("dlopen"));
   Dl_info self;
-  if (dladdr == nullptr || dlopen == nullptr || !could_be_unloaded()) return;
-  if (dladdr(&heap, &self) != 0) dlopen(self.dli_fname, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
+  if (describe == nullptr || open == nullptr || describe(&heap, &self) == 0) return;
+  open(self.dli_fname, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
 }
 
 // musl passes no arguments.

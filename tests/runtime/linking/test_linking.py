@@ -30,7 +30,7 @@ def test_linked_as_a_shared_library(check_workload, compiled, default):
 
 @pytest.mark.parametrize("mode", ["-static", "-static-pie", "-pie"])
 def test_the_archive_serves_a_c_program_without_libstdcxx(check_workload, compiled, default, mode):
-    check_workload(compiled("workload.c", default.static, mode))
+    check_workload(compiled("workload.c", default.static, mode, "-Wl,--fatal-warnings"))
 
 
 @pytest.mark.parametrize("mode", ["-static", "-pie"])
