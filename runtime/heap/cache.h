@@ -238,7 +238,9 @@ class alignas(16) Cache {
   // For a take from a magazine that has so many slots. With lanes each count has a pick of its own,
   // so a refill knows which entry each new slot will replace.
   TEMPER_INLINE Pick& pick_for(const ClassPlan& c, size_t count) {
-    return c.lanes != 0 ? picks_[c.index][count - 1] : bins_[c.index].next;
+    if (c.lanes == 0) return bins_[c.index].next;
+    Pick* const picks = picks_[c.index];
+    return picks[count - 1];
   }
 
   void choose_next(const ClassPlan& c) {
