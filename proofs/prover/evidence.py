@@ -1,6 +1,5 @@
 """Verdicts as lines for people, and as prove.json."""
 
-import hashlib
 import json
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 from generator import __version__
 from generator.config.schema import Config, to_toml
 from proofs.obligation import Bounded, Obligation, Proved, Refuted, Undecided, Verdict
+from tools.host import files
 
 from .runner import Outcome
 
@@ -63,8 +63,8 @@ def document(
     content = {
         "format": FORMAT,
         "version": __version__,
-        "config_sha256": hashlib.sha256(to_toml(config).encode()).hexdigest(),
-        "library_sha256": library and hashlib.sha256(library.read_bytes()).hexdigest(),
+        "config_sha256": files.sha256(to_toml(config).encode()),
+        "library_sha256": library and files.sha256(library.read_bytes()),
         "passed": library is not None and all(entry["status"] != "failed" for entry in entries),
         "complete": complete,
         "obligations": entries,

@@ -3,7 +3,6 @@
 import contextlib
 import multiprocessing
 import os
-import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from multiprocessing.process import BaseProcess
 
 from generator.errors import UserError
 from proofs.obligation import Undecided, Verdict
+from tools.host import programs
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,7 @@ def _answer(process: BaseProcess, pipe: Connection) -> Verdict:
 def _stop(process: BaseProcess) -> None:
     process.kill()
     if process.pid is not None:
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
+        programs.kill_group(process.pid)
     process.join()
 
 

@@ -35,7 +35,7 @@ def run(options: argparse.Namespace) -> int:
     watched = sys.stderr.isatty() and not (options.build_dir / ".ninja_log").exists()
     build = builder.build(variant(options), options.build_dir, quiet=not watched)
     if not toolchain.loads_here(build.config):
-        if not launch.needs_machine(build.config):
+        if build.config.target.arch != "aarch64":
             raise UserError(f"this machine cannot run {build.config.target.arch} programs")
         return launch.run_preloaded(build, command)
     preload.check_program(build.config, command[0])

@@ -1,6 +1,5 @@
 """Builds a minimal ARM64 kernel from the distribution's source package, once per machine."""
 
-import hashlib
 import re
 import shutil
 import subprocess
@@ -61,7 +60,7 @@ def require_compiler() -> str:
 
 def image(kernel: Kernel) -> Path:
     """The kernel's image, built unless the cache has it. Several processes may ask at once."""
-    digest = hashlib.sha256("\n".join(kernel.options).encode()).hexdigest()[:12]
+    digest = files.sha256("\n".join(kernel.options).encode())[:12]
     path = files.cache_dir("kernels") / f"Image-{kernel.name}-{digest}"
 
     def make(scratch: Path) -> None:

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from generator.config.schema import Config
 from generator.errors import UserError
-from tools.build import toolchain
 from tools.build.builder import Build
 from tools.host import preload
 
@@ -19,10 +18,6 @@ _LIBRARY_PLACE = Path("/.temper")  # a name that LD_PRELOAD can hold, whatever t
 _ARM64_PACKAGES = Path("/usr/lib/aarch64-linux-gnu")  # where `apt-get install NAME:arm64` writes
 _GUESTS_OWN = (Path("/"), Path("/dev"), Path("/lib"), Path("/proc"), Path("/sys"))
 _ELF_MACHINE_ARM64 = (183).to_bytes(2, "little")
-
-
-def needs_machine(config: Config) -> bool:
-    return config.target.arch == "aarch64" and not toolchain.loads_here(config)
 
 
 def find_program(name: str) -> Path:

@@ -77,9 +77,13 @@ def cache_dir(*parts: str) -> Path:
     return folder
 
 
+def sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
 def digest(*inputs: object) -> str:
     """A short name for what is made from these."""
-    return hashlib.sha256(ascii(inputs).encode()).hexdigest()[:32]
+    return sha256(ascii(inputs).encode())[:32]
 
 
 def made_once(path: Path, make: Callable[[Path], object]) -> Path:

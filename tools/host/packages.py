@@ -4,7 +4,6 @@ Python packages go into a private environment in the cache folder; system packag
 Nothing here touches the network unless something is missing. Only the standard library is used.
 """
 
-import hashlib
 import importlib
 import importlib.metadata
 import importlib.util
@@ -170,7 +169,7 @@ def _environment() -> Path:
     """The private environment, made on first use. It sees this Python's own packages too."""
     if _in_environment():
         return Path(sys.prefix)
-    identity = hashlib.sha256(os.fsencode(sys.prefix + sys.version)).hexdigest()[:12]
+    identity = files.sha256(os.fsencode(sys.prefix + sys.version))[:12]
     folder = files.cache_root() / "python" / identity
     if not (folder / "temper-ready").exists() and not offline():
         with files.locked(folder.with_suffix(".lock")):

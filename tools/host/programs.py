@@ -1,7 +1,9 @@
 """Running the compilers and other programs that a tool needs."""
 
 import os
+import signal
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,3 +22,9 @@ def output(*command: str | Path, **options: Any) -> bytes:
         said = (done.stderr or done.stdout).decode(errors="replace")
         raise ToolError(f"{said}{command[0]} failed; the cause is above")
     return bytes(done.stdout)
+
+
+def kill_group(leader: int) -> None:
+    """Ends whatever is left of a process group."""
+    with suppress(ProcessLookupError):
+        os.killpg(leader, signal.SIGKILL)

@@ -1,6 +1,5 @@
 """A profile: how many blocks of each size a program used. It holds counts and nothing else."""
 
-import hashlib
 import json
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from generator.errors import UserError
+from tools.host import files
 
 FORMAT = "temper-profile"
 VERSION = 1
@@ -134,4 +134,4 @@ def _is_count(value: Any) -> bool:
 def _checksum(profile: Profile) -> str:
     numbers = [getattr(profile, name) for name in _TOTALS]
     numbers += [cell for row in profile.rows for cell in astuple(row)]
-    return hashlib.sha256(" ".join(map(str, numbers)).encode()).hexdigest()
+    return files.sha256(" ".join(map(str, numbers)).encode())

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from generator.errors import ToolError
-from tools.host import preload
+from tools.host import preload, programs
 
 Process = subprocess.Popen[Any]
 _GRACE_SECONDS = 5
@@ -62,11 +62,6 @@ def _ask_to_end(process: Process) -> None:
     process.kill()
 
 
-def _kill_group(process: Process) -> None:
-    with contextlib.suppress(ProcessLookupError):
-        os.killpg(process.pid, signal.SIGKILL)
-
-
 class Workload:
     def __init__(self, command: list[str], scratch: Path) -> None:
         self.command = command
@@ -113,7 +108,7 @@ class Workload:
                 stderr=sink,
                 start_new_session=True,
             )
-            with _child(start, _kill_group) as process:
+            with _child(start, lambda leader: programs.kill_group(leader.pid)) as process:
                 status = process.wait()
         if status == 0:
             wait_status, seconds, peak_kib = report.read_text().split()[:3]
