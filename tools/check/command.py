@@ -2,7 +2,6 @@
 
 import argparse
 import dataclasses
-import hashlib
 import json
 import shutil
 import subprocess
@@ -13,9 +12,12 @@ from pathlib import Path
 from generator.config import reader
 from generator.config.schema import Config, to_toml
 from generator.errors import UserError
-from tools.build import toolchain
+from tools.build import builder, toolchain
+from tools.emulate import console, kernel, launch, machine
 from tools.host import files, packages
 from tools.options import Subparsers, add_build_options, add_command, variants
+
+from . import checker
 
 # The config with every key spelt out, so that the checker takes whatever `build` takes.
 RESOLVED = "temper-check.toml"
@@ -52,8 +54,6 @@ def _execute(config: Config, command: list[str], library: Path, folder: Path) ->
         emulator = ["qemu-x86_64", "-L", "/usr/x86_64-linux-gnu"]
         return subprocess.run([*emulator, *command], stdin=subprocess.DEVNULL).returncode
 
-    from tools.emulate import console, kernel, launch, machine
-
     # A library works on any kernel whose pages are no larger than its own.
     page = max(k.page_size for k in kernel.KERNELS if k.page_size <= config.target.page_size)
     booted = dataclasses.replace(config, target=dataclasses.replace(config.target, page_size=page))
@@ -71,18 +71,14 @@ def _probe(config: Config, program: Path, library: Path, record: Path) -> int:
         status = _execute(config, list(map(str, command)), library, Path(folder))
         if result.exists():
             subject = {
-                "config_sha256": hashlib.sha256(resolved.read_bytes()).hexdigest(),
-                "library_sha256": hashlib.sha256(library.read_bytes()).hexdigest(),
+                "config_sha256": files.sha256(resolved.read_bytes()),
+                "library_sha256": files.sha256(library.read_bytes()),
             }
             files.write(record, json.dumps(subject | json.loads(result.read_text()), indent=2))
     return status if status >= 0 else 128 - status
 
 
 def _check(source: reader.Source, directory: Path, options: argparse.Namespace) -> int:
-    from tools.build import builder
-
-    from . import checker
-
     library: Path = options.library or directory / builder.build(source, directory).shared.name
     program, musl = directory / checker.NAME, checker.musl_name(library)
     with files.replacing(program) as scratch:

@@ -41,7 +41,7 @@ std::string read_to_end(int file) {
 
 }  // namespace
 
-Laboratory::Outcome Laboratory::run(const Experiment& experiment, int expected_signal) const {
+Laboratory::Outcome Laboratory::provoke(const Experiment& experiment, int signal) const {
   int results[2], errors[2];
   if (pipe(results) != 0 || pipe(errors) != 0) throw std::runtime_error("cannot open a pipe");
   const pid_t child = fork();
@@ -61,7 +61,7 @@ Laboratory::Outcome Laboratory::run(const Experiment& experiment, int expected_s
   int status = 0;
   waitpid(child, &status, 0);
 
-  if (WIFSIGNALED(status) && WTERMSIG(status) == expected_signal) return {true, {}, last_words};
+  if (WIFSIGNALED(status) && WTERMSIG(status) == signal) return {true, {}, last_words};
   if (status != 0) {
     while (last_words.ends_with('\n')) last_words.pop_back();
     if (last_words.empty() && WIFSIGNALED(status)) last_words = strsignal(WTERMSIG(status));
@@ -72,12 +72,8 @@ Laboratory::Outcome Laboratory::run(const Experiment& experiment, int expected_s
   return {false, numbers, last_words};
 }
 
-Laboratory::Outcome Laboratory::provoke(const Experiment& experiment, int signal) const {
-  return run(experiment, signal);
-}
-
 Numbers Laboratory::measure(const Experiment& experiment) const {
-  return run(experiment, 0).numbers;
+  return provoke(experiment, 0).numbers;  // no signal is 0
 }
 
 }  // namespace checker

@@ -36,8 +36,6 @@ class Laboratory {
   [[nodiscard]] Numbers measure(const Experiment& experiment) const;
 
  private:
-  [[nodiscard]] Outcome run(const Experiment& experiment, int expected_signal) const;
-
   std::string path_;
   std::string prefix_;
   bool samples_ = false;

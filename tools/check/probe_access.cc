@@ -7,10 +7,6 @@
 namespace checker {
 namespace {
 
-bool aborts_on_misuse(const Survey& survey) {
-  return survey.config.word("hardening.on_misuse") == "abort";
-}
-
 enum class Side : uint8_t { kDestination, kSource };
 
 // Whether memcpy is stopped at one byte past a block: the process ends, or no byte moves.
@@ -51,7 +47,7 @@ uint64_t find_a_trap(const Survey& survey, const Library& library) {
   char* large = library.allocate(size);
   if (is_guard(address_of(large) + size)) return address_of(large) + size;
   library.free(large);
-  if (is_guard(address_of(large))) return address_of(large);
+  if (traps(large)) return address_of(large);
   const uint64_t slot = survey.middle(), slab = survey.slab_bytes(slot);
   const uint64_t slabs = std::min<uint64_t>(survey.config.number("hardening.guard_interval"), 64);
   for (const char* block : library.allocate(request_for(slot), (slabs + 1) * slab / slot)) {
@@ -65,18 +61,18 @@ uint64_t find_a_trap(const Survey& survey, const Library& library) {
 
 void probe_copies(Survey& survey) {
   const std::string writes = "hardening.checked_writes", reads = "hardening.checked_reads";
-  if (!survey.config.word("symbol_prefix").empty()) {
+  if (survey.is_private_heap()) {
     return survey.findings.skip(writes, "a private heap takes no name of the C library's");
   }
   if (survey.config.word("target.libc") != "glibc") {
     return survey.findings.skip(writes, "only glibc's copies are checked");
   }
-  if (!aborts_on_misuse(survey)) {
+  if (!survey.aborts()) {
     return survey.findings.skip(writes, "where misuse is ignored, every copy goes ahead");
   }
-  survey.compare_switch(writes, survey.config.on(writes), refuses_copy(survey, Side::kDestination),
+  survey.compare_switch(writes, refuses_copy(survey, Side::kDestination),
                         "memcpy refuses to write past a block", "memcpy writes past a block");
-  survey.compare_switch(reads, survey.config.on(reads), refuses_copy(survey, Side::kSource),
+  survey.compare_switch(reads, refuses_copy(survey, Side::kSource),
                         "memcpy refuses to read past a block", "memcpy reads past a block");
 }
 
@@ -96,7 +92,7 @@ void probe_exit_check(Survey& survey) {
     const size_t many = std::clamp<uint64_t>(kMostBytes / survey.smallest(), 2048, 100'000);
     reach = exit_finds_damage(survey, many) ? "whole" : "bounded";
   }
-  const bool acts = can_find && aborts_on_misuse(survey);
+  const bool acts = can_find && survey.aborts();
   survey.findings.compare("hardening.exit_check",
                           "check at exit: " + (acts ? config.word("hardening.exit_check") : "off"),
                           "check at exit: " + reach);
@@ -108,15 +104,14 @@ void probe_reports(Survey& survey) {
     return {};
   });
   if (!outcome.aborted) return;  // it makes no reports, which probe_bad_frees has judged
-  const std::string key = "hardening.detailed_reports";
-  survey.compare_switch(key, survey.config.on(key),
+  survey.compare_switch("hardening.detailed_reports",
                         outcome.last_words.find("#0 ") != std::string::npos,
                         "a report gives the stack", "a report gives no stack");
 }
 
 void probe_faults(Survey& survey) {
   const std::string key = "hardening.explain_faults";
-  if (!survey.config.word("symbol_prefix").empty()) {
+  if (survey.is_private_heap()) {
     return survey.findings.skip(key, "a private heap handles no signal");
   }
   if (survey.config.word("target.libc") == "musl") {
@@ -134,7 +129,7 @@ void probe_faults(Survey& survey) {
     if (survey.config.on(key)) survey.findings.skip(key, "no page was found that traps");
     return;
   }
-  survey.compare_switch(key, survey.config.on(key), outcome.last_words.starts_with("temper: "),
+  survey.compare_switch(key, outcome.last_words.starts_with("temper: "),
                         "a fault on a guard is explained", "a fault on a guard kills in silence");
 }
 

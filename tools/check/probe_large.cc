@@ -32,7 +32,7 @@ void probe_large_guards(Survey& survey) {
     return {guarded, gaps[gaps.size() / 2]};
   });
   const std::string key = "hardening.large_guards";
-  survey.compare_switch(key, survey.config.on(key), seen[0] != 0, "both ends of a large block trap",
+  survey.compare_switch(key, seen[0] != 0, "both ends of a large block trap",
                         "a large block's ends do not trap");
   if (seen[0] == 0 || !survey.config.on(key)) return;
 
@@ -51,9 +51,8 @@ void probe_large_quarantine(Survey& survey) {
   const Numbers seen = survey.laboratory.measure([&](const Library& library) -> Numbers {
     const Blocks blocks = library.allocate((pages * page) - kCanaryBytes + 1, length + 128);
     library.release(blocks);
-    const auto is_held = [](const char* block) { return is_guard(address_of(block)); };
-    const auto newest = std::find_if_not(blocks.rbegin(), blocks.rend(), is_held) - blocks.rbegin();
-    return {static_cast<uint64_t>(std::ranges::count_if(blocks, is_held)),
+    const auto newest = std::find_if_not(blocks.rbegin(), blocks.rend(), traps) - blocks.rbegin();
+    return {static_cast<uint64_t>(std::ranges::count_if(blocks, traps)),
             static_cast<uint64_t>(newest)};
   });
   const uint64_t held = seen[0], newest = seen[1];
@@ -69,7 +68,7 @@ void probe_large_quarantine(Survey& survey) {
                       counted(held, "freed large block") + " held back, trapping");
   // A short random stage often holds the newest blocks by chance.
   if (held >= (random == 0 ? 1 : 16) && (random == 0 || random >= 16)) {
-    survey.compare_switch("hardening.large_quarantine_random", random != 0, newest < held,
+    survey.compare_either("hardening.large_quarantine_random", random != 0, newest < held,
                           "they leave in random order", "they leave in order");
   }
 }

@@ -94,10 +94,9 @@ std::string guard_every(uint64_t slabs) {
 void compare_slab(Survey& survey, const std::string& key, uint64_t slot, uint64_t slots) {
   const uint64_t aim = survey.slab_bytes(slot), bytes = round_up(slots * slot, survey.page());
   const uint64_t most = 64 * (aim % slot) <= aim ? aim : aim + (16 * survey.page());
-  const std::string of_class = " (" + std::to_string(slot) + "-byte class)";
   survey.findings.add(key, 4 * bytes >= 3 * aim && bytes <= most,
-                      "slabs of about " + counted(aim, "byte") + of_class,
-                      "slabs of " + counted(bytes, "byte") + of_class);
+                      "slabs of about " + counted(aim, "byte") + of_class(slot),
+                      "slabs of " + counted(bytes, "byte") + of_class(slot));
 }
 
 // Threads that share an arena get blocks from one segment. Each stays alive, and keeps its arena.
@@ -213,8 +212,7 @@ void probe_placement(Survey& survey) {
   for (uint64_t& each : distances) each = survey.laboratory.measure(distance)[0];
   std::ranges::sort(distances);
   const bool varies = distances.back() - distances.front() > 256 * survey.classes[1];
-  survey.compare_switch(key, survey.config.on(key), varies,
-                        "the distance between classes differs from run to run",
+  survey.compare_switch(key, varies, "the distance between classes differs from run to run",
                         "classes lie a fixed distance apart");
   if (!varies || !survey.config.on(key)) return;
 

@@ -47,8 +47,7 @@ void probe_bad_frees(Survey& survey) {
   const std::string survived = !outcome.aborted && outcome.numbers[0] != 0
                                    ? "a double free gives one block out twice"
                                    : ignored;
-  survey.findings.compare("hardening.on_misuse",
-                          survey.config.word("hardening.on_misuse") == "abort" ? aborts : ignored,
+  survey.findings.compare("hardening.on_misuse", survey.aborts() ? aborts : ignored,
                           outcome.aborted ? aborts : survived);
 
   const bool refused = refuses(survey, [&](const Library& library) {
@@ -56,20 +55,18 @@ void probe_bad_frees(Survey& survey) {
     library.free(block + 1);
     return block;
   });
-  survey.compare_switch("invalid free", true, refused, "a pointer into a block is refused",
+  survey.compare_either("invalid free", true, refused, "a pointer into a block is refused",
                         "a pointer into a block frees it");
 }
 
 void probe_canaries(Survey& survey) {
   const size_t size = request_for(survey.smallest());
   const bool present = refuses_overflow(survey, size);
-  survey.compare_switch("hardening.canaries", survey.config.on("hardening.canaries"), present,
-                        "an overflow into the slot's end is caught",
+  survey.compare_switch("hardening.canaries", present, "an overflow into the slot's end is caught",
                         "an overflow into the slot's end goes unseen");
   if (!present) return;
 
-  const std::string exact = "hardening.exact_canaries", secret = "hardening.secret_canaries";
-  survey.compare_switch(exact, survey.config.on(exact), refuses_overflow(survey, size - 4),
+  survey.compare_switch("hardening.exact_canaries", refuses_overflow(survey, size - 4),
                         "one byte past the request is caught",
                         "one byte past the request goes unseen");
   const auto canary = [&](const Library& library) -> Numbers {
@@ -79,8 +76,7 @@ void probe_canaries(Survey& survey) {
     return {value};
   };
   const Numbers first = survey.laboratory.measure(canary);
-  survey.compare_switch(secret, survey.config.on(secret),
-                        first != survey.laboratory.measure(canary),
+  survey.compare_switch("hardening.secret_canaries", first != survey.laboratory.measure(canary),
                         "canaries differ from run to run", "canaries are a fixed number");
 }
 
@@ -95,7 +91,7 @@ void probe_wiping(Survey& survey) {
     library.free(block);
     return {std::any_of(block, block + size, [](char byte) { return byte != 0; })};
   });
-  survey.compare_switch(wipe, survey.config.on(wipe), left[0] == 0, "a freed block is zero",
+  survey.compare_switch(wipe, left[0] == 0, "a freed block is zero",
                         "a freed block keeps its contents");
 
   const auto outcome = survey.laboratory.provoke([&](const Library& library) -> Numbers {
@@ -114,7 +110,7 @@ void probe_wiping(Survey& survey) {
   if (!outcome.aborted && outcome.numbers.empty()) {
     return survey.findings.skip(check, "the freed block was never reused");
   }
-  survey.compare_switch(check, survey.config.on(check) && survey.config.on(wipe),
+  survey.compare_either(check, survey.config.on(check) && survey.config.on(wipe),
                         outcome.aborted || outcome.numbers[0] != 0,
                         "a write after free is caught at reuse", "a write after free goes unseen");
 }
@@ -129,7 +125,7 @@ void probe_claims(Survey& survey) {
                           "size check: " + strictness);
 
   const std::string key = "hardening.kind_mismatch";
-  if (!survey.config.word("symbol_prefix").empty()) {
+  if (survey.is_private_heap()) {
     return survey.findings.skip(key, "a private heap has no operator new");
   }
   const bool refused = refuses(survey, [&](const Library& library) {
@@ -138,7 +134,7 @@ void probe_claims(Survey& survey) {
     library.free(block);
     return block;
   });
-  survey.compare_switch(key, survey.config.on(key), refused, "free refuses a block from new",
+  survey.compare_switch(key, refused, "free refuses a block from new",
                         "free accepts a block from new");
 }
 
@@ -147,8 +143,7 @@ void probe_frozen_tables(Survey& survey) {
     library.free(library.allocate(1));
     return {library.frozen_pages()};
   });
-  const std::string key = "hardening.freeze_tables";
-  survey.compare_switch(key, survey.config.on(key), pages[0] != 0,
+  survey.compare_switch("hardening.freeze_tables", pages[0] != 0,
                         "part of its data is read-only after start", "all its data stays writable");
 }
 
@@ -161,8 +156,7 @@ void probe_memory_tags(Survey& survey) {
     const char* block = library.allocate(1);
     return {reinterpret_cast<uintptr_t>(block) != address_of(block)};
   });
-  survey.compare_switch(key, survey.config.on(key), tagged[0] != 0, "pointers carry tags",
-                        "pointers carry no tags");
+  survey.compare_switch(key, tagged[0] != 0, "pointers carry tags", "pointers carry no tags");
 }
 
 }  // namespace checker

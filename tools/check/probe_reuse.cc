@@ -47,14 +47,13 @@ Numbers circulating_slots(const Library& library, uint64_t slot, uint64_t expect
 }
 
 void probe_slot_reuse_in(Survey& survey, uint64_t slot) {
-  const std::string of_class = " (" + std::to_string(slot) + "-byte class)";
   const uint64_t wanted = survey.quarantined_slots(slot), choices = survey.choices(slot);
   const Numbers seen = survey.laboratory.measure(
       [&](const Library& library) { return held_slots(library, slot, wanted); });
   const uint64_t held = seen[0], newest = seen[1];
   survey.findings.compare("hardening.slot_quarantine_length",
-                          counted(wanted, "freed slot") + " held back" + of_class,
-                          counted(held, "freed slot") + " held back" + of_class);
+                          counted(wanted, "freed slot") + " held back" + of_class(slot),
+                          counted(held, "freed slot") + " held back" + of_class(slot));
 
   // A short random stage often holds the newest slots by chance.
   const std::string order = "hardening.slot_quarantine_random";
@@ -76,8 +75,8 @@ void probe_slot_reuse_in(Survey& survey, uint64_t slot) {
   // Their number is a power of two. One more slot may be waiting to take the picked one's place.
   if (picked > 2 && std::has_single_bit(picked - 1)) --picked;
   survey.findings.compare("hardening.random_slots",
-                          "malloc picks from " + counted(choices, "slot") + of_class,
-                          "malloc picks from " + counted(picked, "slot") + of_class);
+                          "malloc picks from " + counted(choices, "slot") + of_class(slot),
+                          "malloc picks from " + counted(picked, "slot") + of_class(slot));
 }
 
 // Empties slabs and has them purged. Gives whether their slots then trap, and how many stay
@@ -89,7 +88,6 @@ Numbers purged_slots(const Library& library, uint64_t slot, size_t count) {
   static_cast<void>(library.allocate(request_for(slot), kDrain));
   library.release(freed);
   library.malloc_trim(0);
-  const auto traps = [](const char* block) { return is_guard(address_of(block)); };
   const bool sealed = std::ranges::any_of(freed, traps);
   return {sealed, count_true(stay_away(library, slot, freed, count + kDrain))};
 }
@@ -137,8 +135,7 @@ void probe_slab_quarantine(Survey& survey) {
   const Numbers seen = survey.laboratory.measure(
       [&](const Library& library) { return purged_slots(library, slot, count); });
 
-  const std::string seal = "hardening.seal_empty_slabs";
-  survey.compare_switch(seal, survey.config.on(seal), seen[0] != 0, "an emptied slab traps",
+  survey.compare_switch("hardening.seal_empty_slabs", seen[0] != 0, "an emptied slab traps",
                         "an emptied slab can be read");
   if (!survey.slabs_are_shared("hardening.quarantine_length")) return;
 

@@ -11,7 +11,6 @@
 
 namespace checker {
 
-constexpr uint64_t kAlignment = 16;
 constexpr uint64_t kCanaryBytes = 8;
 
 // Allocations after which no slot is still waiting in a cache, or being passed over at random:
@@ -35,6 +34,8 @@ struct Survey {
   }
 
   [[nodiscard]] uint64_t page() const { return config.number("target.page_size"); }
+  [[nodiscard]] bool is_private_heap() const { return !config.word("symbol_prefix").empty(); }
+  [[nodiscard]] bool aborts() const { return config.word("hardening.on_misuse") == "abort"; }
 
   // What a slab of this class aims for. It may be a quarter less, to cut the waste at its end.
   [[nodiscard]] uint64_t slab_bytes(uint64_t slot) const;
@@ -50,9 +51,14 @@ struct Survey {
   // Whether a block can be freed while its neighbours keep the slab in use. Says so if not.
   [[nodiscard]] bool slabs_are_shared(const std::string& key) const;
 
-  void compare_switch(const std::string& key, bool expected, bool observed, const char* on,
+  void compare_either(const std::string& key, bool expected, bool observed, const char* on,
                       const char* off) const {
     findings.compare(key, expected ? on : off, observed ? on : off);
+  }
+
+  void compare_switch(const std::string& key, bool observed, const char* on,
+                      const char* off) const {
+    compare_either(key, config.on(key), observed, on, off);
   }
 };
 
@@ -62,6 +68,10 @@ inline size_t request_for(uint64_t slot) { return slot - kCanaryBytes; }
 inline uint64_t round_up(uint64_t number, uint64_t unit) {
   return (number + unit - 1) / unit * unit;
 }
+
+inline std::string of_class(uint64_t slot) { return " (" + std::to_string(slot) + "-byte class)"; }
+
+inline bool traps(const char* block) { return is_guard(address_of(block)); }
 
 // `count` live blocks, each with a live neighbour that is not among them.
 Blocks allocate_spaced(const Library& library, uint64_t slot, size_t count);

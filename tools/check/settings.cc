@@ -22,7 +22,6 @@ namespace fs = std::filesystem;
 
 constexpr size_t kMostBytes = 1 << 20;
 constexpr int kMostExtends = 64;
-constexpr uint64_t kAlignment = 16;
 constexpr size_t kMostClasses = 254;
 
 #ifdef __aarch64__

@@ -10,6 +10,8 @@
 
 namespace checker {
 
+constexpr uint64_t kAlignment = 16;
+
 using Sizes = std::vector<uint64_t>;
 using Value = std::variant<bool, uint64_t, std::string, Sizes>;
 
