@@ -1,40 +1,17 @@
 // Heap bugs made with plain loads and stores, which no call of the C library's can see, and two in
-// the shape of famous ones.
-//
-// usage: bugs [CASE SIZE mistake|control]
-// It speaks as misuse.cc does: it lists "<group> <case>", and prints "armed" just before the bug.
-#include <sys/prctl.h>
-#include <unistd.h>
-
-#include <algorithm>
+// the shape of famous ones. cases.h gives the usage.
 #include <cstddef>
 #include <cstdint>
-#include <cstdio>
 #include <cstdlib>
 #include <cstring>
 #include <string_view>
 
+#include "cases.h"
+
+namespace bench {
 namespace {
 
-size_t size;
-bool buggy;
-
-void say(std::string_view text) {
-  if (write(STDOUT_FILENO, text.data(), text.size()) < 0) _exit(1);
-}
-
-// Whether to make the mistake, which must come next.
-bool slip() {
-  say("armed\n");
-  return buggy;
-}
-
-// Hides where a pointer came from, so that the compiler neither drops a bug nor warns of it.
-template <class T>
-T* opaque(T* pointer) {
-  asm volatile("" : "+r"(pointer) : : "memory");
-  return pointer;
-}
+constexpr size_t kLargest = 1 << 20;
 
 char* filled(size_t bytes) { return opaque(static_cast<char*>(memset(malloc(bytes), 'x', bytes))); }
 
@@ -133,11 +110,6 @@ void echo_too_much() {
   free(request);
 }
 
-struct Case {
-  const char *group, *name;
-  void (*run)();
-};
-
 constexpr Case kCases[] = {
     {"plain", "load-one-past", stray<load, 1>},
     {"plain", "store-one-past", stray<store, 1>},
@@ -155,20 +127,8 @@ constexpr Case kCases[] = {
 };
 
 }  // namespace
+}  // namespace bench
 
 int main(int argc, char** argv) {
-  if (argc == 1) {
-    for (const Case& each : kCases) printf("%s %s\n", each.group, each.name);
-    return 0;
-  }
-  const Case* chosen = std::ranges::find(kCases, std::string_view(argv[1]), &Case::name);
-  size = argc == 4 ? strtoul(argv[2], nullptr, 10) : 0;
-  if (chosen == std::end(kCases) || size <= 16 || size > (1 << 20)) {
-    fputs("usage: bugs [CASE SIZE mistake|control], with SIZE from 17 to 1048576\n", stderr);
-    return 2;
-  }
-  buggy = std::string_view(argv[3]) == "mistake";
-  prctl(PR_SET_DUMPABLE, 0);  // crashes are expected, and must leave no core files
-  chosen->run();
-  _exit(0);
+  return bench::run_case("bugs", bench::kCases, bench::kLargest, argc, argv);
 }

@@ -7,13 +7,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from generator.config.value_types import MIB, suggestion
-from generator.errors import UserError
-from tools.build import toolchain
+from generator.errors import ToolError, UserError
+from tools.build import builder, toolchain
 from tools.host import packages
 from tools.options import Subparsers, add_build_options, add_command, variants
 
 from . import misuse, public, results, tables, tools, workloads
 from .launcher import GLIBC, Failed, Launcher, Library
+from .race import Race
 
 # Each is a function in parts.py.
 _PARTS = {
@@ -151,8 +152,6 @@ def _check_loads(launcher: Launcher, library: Library) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from tools.build import builder
-
     from . import parts
 
     sources = variants(options)
@@ -177,7 +176,7 @@ def run(options: argparse.Namespace) -> int:
     print(f"building {', '.join(names)} and the benchmark", file=sys.stderr)
     built = [builder.build(source, folder) for source, folder in sources]
     builds = {Library(name, (b.shared,)): b for name, b in zip(names, built, strict=True)}
-    race = parts.Race(builds, peers, Launcher(tools.build(built[0].toolchain)), options.runs, ())
+    race = Race(builds, peers, Launcher(tools.build(built[0].toolchain)), options.runs)
     for library in (*builds, *peers):
         _check_loads(race.launcher, library)
     saved = {s: folder / "bench.json" for s, (_, folder) in zip(builds, sources, strict=True)}
@@ -192,7 +191,10 @@ def run(options: argparse.Namespace) -> int:
     print(f"{results.machine()}\nruns: {race.runs}; figures are medians (least-most)")
     done, status = {}, 0
     for part, each in chosen.items():
-        done[part] = getattr(parts, part)(dataclasses.replace(race, chosen=each))
+        try:
+            done[part] = getattr(parts, part)(dataclasses.replace(race, chosen=each))
+        except Failed as failure:  # of a run that has no cell of its own
+            raise ToolError(f"--{part} cannot be measured: {failure}") from None
         publish(part, done[part])
         for (column, why), rows in tables.failures(done[part]).items():
             print(f"{column}, on {', '.join(rows)}: {why}", file=sys.stderr)

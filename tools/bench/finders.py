@@ -10,10 +10,10 @@ from functools import partial
 from tools.build.toolchain import Toolchain
 from tools.host import packages, programs
 
-from . import tables, tools, workloads
+from . import misuse, tables, tools, workloads
 from .launcher import GLIBC, Failed, Launcher, Library
 from .rounds import announced, interleave
-from .tables import Cell, Column, Failure, Figure, Marks, Row, Table
+from .tables import Cell, Column, Row, Table
 from .workloads import Pattern, Workload
 
 # One that ends short of a multiple of 16, one that ends at one, and a large one.
@@ -59,7 +59,7 @@ def cases(launcher: Launcher) -> list[tuple[str, str]]:
     return [
         (program, name)
         for program in ("misuse", "bugs")
-        for name in launcher.run(GLIBC, [launcher.tools / program]).output.split()[1::2]
+        for _, name in misuse.cases(launcher, program)
         if name not in _NO_BUG + _NO_CONTROL
     ]
 
@@ -80,11 +80,7 @@ def finds(finder: Finder, program: str, case: str, size: int) -> bool:
 
 
 def _marks(program: str, case: str, finder: Finder) -> Cell:
-    try:
-        marks = "".join("+" if finds(finder, program, case, size) else "-" for size in SIZES)
-    except Failed as failure:
-        return Failure(str(failure))
-    return Marks(marks.count("+"), marks.count("+"), marks.count("+"), marks)
+    return tables.marks(finds(finder, program, case, size) for size in SIZES)
 
 
 def findings(finders: Sequence[Finder], chosen: Sequence[tuple[str, str]]) -> Table:
@@ -93,15 +89,11 @@ def findings(finders: Sequence[Finder], chosen: Sequence[tuple[str, str]]) -> Ta
             Row(case, tuple(pool.map(partial(_marks, program, case), finders)))
             for program, case in announced("findings", chosen, lambda pair: pair[0])
         ]
-    totals: list[Cell] = []
-    for cells in zip(*(row.cells for row in rows), strict=True):
-        counts = [cell.value for cell in cells if isinstance(cell, Figure)]
-        totals.append(Figure(*[sum(counts)] * 3) if len(counts) == len(cells) else None)
     return Table(
         "findings",
         f"Bugs found (+ is one run, on {', '.join(map(str, SIZES))} bytes)",
         tuple(Column(finder.name, "") for finder in finders),
-        (*rows, Row(f"found, of {len(rows) * len(SIZES)}", tuple(totals))),
+        (*rows, tables.total(f"found, of {len(rows) * len(SIZES)}", rows)),
     )
 
 

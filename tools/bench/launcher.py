@@ -5,11 +5,11 @@ import signal
 import subprocess
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from tools.host import preload
+from tools.host import preload, programs
 
 _LIBC = "libc.so.6"
 _HOME = "home"
@@ -115,8 +115,7 @@ class Launcher:
             try:
                 yield Job(process, folder, self.timeout)
             finally:
-                with suppress(ProcessLookupError):
-                    os.killpg(process.pid, signal.SIGKILL)
+                programs.kill_group(process.pid)
                 process.wait()
 
     def run(
@@ -140,5 +139,5 @@ class Launcher:
 
     def provides_malloc(self, library: Library) -> bool:
         """Whether programs really get malloc from it: the loader skips what it cannot load."""
-        with self.start(library, [self.tools / "trivial", "provider"]) as job:
-            return Path(job.finish().output.rstrip("\n")).resolve() == library.preload[0].resolve()
+        provider = self.run(library, [self.tools / "trivial", "provider"]).output.rstrip("\n")
+        return Path(provider).resolve() == library.preload[0].resolve()

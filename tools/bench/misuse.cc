@@ -1,60 +1,39 @@
 // The misuse matrix: heap bugs made on purpose, against whichever malloc the process has.
 //
-// usage: misuse [CASE SIZE mistake|control]
-// With no argument it lists "<group> <case>". A control run takes the same steps without the bug.
-// It prints "armed" just before the bug, and "held" if a case saw its property hold. The allocator
-// has stopped a case that prints "held", or that prints "armed" and then does not exit with 0.
+// cases.h gives the usage. A case that saw its property hold prints "held". The allocator has
+// stopped a case that prints "held", or that prints "armed" and then does not exit with 0.
 #include <fcntl.h>
 #include <malloc.h>
 #include <sys/mman.h>
-#include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <atomic>
 #include <cstdint>
-#include <cstdio>
 #include <cstdlib>
 #include <cstring>
 #include <map>
 #include <new>
-#include <string_view>
 #include <thread>
 #include <vector>
 
+#include "cases.h"
+
+namespace bench {
 namespace {
 
 constexpr char kSecret = 'S';
 constexpr size_t kLargest = 512 << 10;
 constexpr size_t kLongRead = 256 << 10;
 
-size_t size;
-bool buggy, armed;
 char elsewhere[kLargest + 16];
-
-// stdio would allocate.
-void say(std::string_view line) {
-  if (write(STDOUT_FILENO, line.data(), line.size()) < 0) _exit(1);
-}
-
-// Whether to make the mistake, which must come next.
-bool slip() {
-  armed = true;
-  say("armed\n");
-  return buggy;
-}
 
 void verdict(bool held) {
   if (held) say("held\n");
 }
 
-// Hides where a pointer came from, so that the compiler neither drops a bug nor warns of it.
-char* opaque(void* pointer) {
-  asm volatile("" : "+r"(pointer) : : "memory");
-  return static_cast<char*>(pointer);
-}
-
+char* bytes(void* block) { return opaque(static_cast<char*>(block)); }
 char peek(char* byte) { return *static_cast<volatile char*>(byte); }
 void spoil(char* byte) { *static_cast<volatile char*>(byte) = static_cast<char>(~peek(byte)); }
 void drop(char* block) { free(opaque(block)); }
@@ -63,10 +42,10 @@ void drop(char* block) { free(opaque(block)); }
 char* untouched() {
   void* block = malloc(size);
   if (block == nullptr) _exit(armed && buggy ? 0 : 1);
-  return opaque(block);
+  return bytes(block);
 }
 
-char* filled() { return opaque(memset(untouched(), kSecret, size)); }
+char* filled() { return bytes(memset(untouched(), kSecret, size)); }
 
 // A block among live ones, so that neither the heap's end nor a purge catches a bug by luck.
 char* surrounded() {
@@ -155,7 +134,7 @@ void read_far_past() {
 }
 
 void free_an_array() {
-  char* array = opaque(operator new[](size));
+  char* array = bytes(operator new[](size));
   slip() ? drop(array) : operator delete[](array);
 }
 
@@ -213,11 +192,6 @@ void on() {
   act(make());
 }
 
-struct Case {
-  const char *group, *name;
-  void (*run)();
-};
-
 constexpr Case kCases[] = {
     {"heap", "free-twice", [] { free_twice_around([](char*) {}); }},
     {"heap", "free-twice-around-a-free", [] { free_twice_around(drop); }},
@@ -231,7 +205,7 @@ constexpr Case kCases[] = {
     {"heap", "realloc-after-free", [] { opaque(realloc(stale(), size)); }},
     {"heap", "delete-with-wrong-size",
      on<[](char* p) { operator delete(p, slip() ? 4 * size : size); },
-        [] { return opaque(operator new(size)); }>},
+        [] { return bytes(operator new(size)); }>},
     {"heap", "write-after-free", write_after_free},
     {"heap", "read-after-free", [] { verdict(peek(stale() + size - 1) != kSecret); }},
     {"heap", "write-one-past", on<[](char* p) { spoil(p + size - 1 + excess()), drop(p); }>},
@@ -258,20 +232,8 @@ constexpr Case kCases[] = {
 };
 
 }  // namespace
+}  // namespace bench
 
 int main(int argc, char** argv) {
-  if (argc == 1) {
-    for (const Case& each : kCases) printf("%s %s\n", each.group, each.name);
-    return 0;
-  }
-  const Case* chosen = std::ranges::find(kCases, std::string_view(argv[1]), &Case::name);
-  size = argc == 4 ? strtoul(argv[2], nullptr, 10) : 0;
-  if (chosen == std::end(kCases) || size <= 16 || size > kLargest) {
-    fputs("usage: misuse [CASE SIZE mistake|control], with SIZE from 17 to 524288\n", stderr);
-    return 2;
-  }
-  buggy = std::string_view(argv[3]) == "mistake";
-  prctl(PR_SET_DUMPABLE, 0);  // crashes are expected, and must leave no core files
-  chosen->run();
-  _exit(0);
+  return bench::run_case("misuse", bench::kCases, bench::kLargest, argc, argv);
 }

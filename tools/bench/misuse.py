@@ -7,9 +7,10 @@ from functools import partial
 
 from tools.host import programs
 
+from . import tables
 from .launcher import GLIBC, Failed, Launcher, Library
 from .rounds import announced
-from .tables import Cell, Column, Failure, Figure, Marks, Row, Table
+from .tables import Cell, Column, Row, Table
 
 # None is a multiple of 16. In most allocators the last gets a mapping of its own.
 SIZES = (20, 1000, 20_000, 300_001)
@@ -20,9 +21,9 @@ GROUPS = {
 }
 
 
-def cases(launcher: Launcher) -> list[list[str]]:
+def cases(launcher: Launcher, program: str = "misuse") -> list[list[str]]:
     """Each case's group and name."""
-    listing = launcher.run(GLIBC, [launcher.tools / "misuse"]).output
+    listing = launcher.run(GLIBC, [launcher.tools / program]).output
     return [line.split() for line in listing.splitlines()]
 
 
@@ -47,17 +48,7 @@ def stops(launcher: Launcher, library: Library, case: str, size: int) -> bool:
 
 
 def _cell(launcher: Launcher, case: str, library: Library) -> Cell:
-    try:
-        marks = "".join("+" if stops(launcher, library, case, size) else "-" for size in SIZES)
-    except Failed as failure:
-        return Failure(str(failure))
-    return Marks(marks.count("+"), marks.count("+"), marks.count("+"), marks)
-
-
-def _total(cells: Sequence[Cell]) -> Cell:
-    """An allocator that failed a case gets no score."""
-    counts = [cell.value for cell in cells if isinstance(cell, Figure)]
-    return Figure(sum(counts), sum(counts), sum(counts)) if len(counts) == len(cells) else None
+    return tables.marks(stops(launcher, library, case, size) for size in SIZES)
 
 
 def score(launcher: Launcher, libraries: Sequence[Library]) -> list[Table]:
@@ -71,7 +62,6 @@ def score(launcher: Launcher, libraries: Sequence[Library]) -> list[Table]:
     legend = f"+ is {REPEATS} runs of {REPEATS}, on {', '.join(map(str, SIZES))} bytes"
     found = []
     for group, lines in rows.items():
-        totals = map(_total, zip(*(line.cells for line in lines), strict=True))
-        total = Row(f"{group} cases stopped, of {len(lines) * len(SIZES)}", tuple(totals))
+        total = tables.total(f"{group} cases stopped, of {len(lines) * len(SIZES)}", lines)
         found.append(Table(group, f"{GROUPS[group]} ({legend})", columns, (*lines, total)))
     return found

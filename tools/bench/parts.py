@@ -1,25 +1,23 @@
 """The parts of the benchmark. Each measures one thing and returns its tables."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import partial
 
 from generator.config.value_types import KIB, MIB, format_size
-from tools.build import builder
-from tools.host import packages, programs
+from tools.host import packages
 
 from . import counters, guesses, redis, tables
-from . import defences as switches
 from . import finders as rivals
 from . import floors as least
 from . import misuse as matrix
 from . import sharing as traffic
-from .launcher import GLIBC, Failed, Launcher, Library, Sample
-from .rounds import Runs, announced, interleave, pick
-from .tables import RATIO, Column, Row, Table
-from .workloads import Pattern, UnitCost, Workload
+from .defences import prices
+from .launcher import Library
+from .race import Race
+from .rounds import Runs, interleave, pick
+from .tables import RATIO, Table
+from .workloads import Pattern, UnitCost
 
 _THREAD_COUNTS = (1, 2, 8, 64)
 _THREADS = Pattern("threads", 4_000_000, 16)
@@ -32,48 +30,11 @@ _STARTS = 1000
 _REQUEST_KINDS = ("set", "lpush")  # one mostly replaces blocks, and one grows the heap
 _COPY_SIZES = (8, 64, 512, 4 * KIB, 64 * KIB, MIB)
 _PAIR_SIZES = (16, 64, 256, 1024, 4096, 32768)
-_PRICED_PAIR = 64
 _GUESSED_SIZES = (16, 64, 512, 4096)
 
 
-@dataclass(frozen=True)
-class Race:
-    builds: Mapping[Library, builder.Build]
-    peers: tuple[Library, ...]
-    launcher: Launcher
-    runs: int
-    chosen: Sequence[Workload]  # for the parts that run workloads
-
-    @property
-    def libraries(self) -> tuple[Library, ...]:
-        return (GLIBC, *self.builds, *self.peers)
-
-
-def held_to_glibc(launcher: Launcher, workload: Workload) -> Callable[[Library], Sample]:
-    """A run counts only if it prints what glibc's does. That untimed run warms the file cache."""
-    expected: list[str] = []
-
-    def run(library: Library) -> Sample:
-        if not expected:
-            expected.append(workload.run(launcher, GLIBC).output)
-        sample = workload.run(launcher, library)
-        if sample.output != expected[0]:
-            raise Failed("the output differs from that on glibc")
-        return sample
-
-    return run
-
-
-def _time_and_memory(
-    race: Race, title: str, libraries: Sequence[Library]
-) -> tuple[tables.Grid, tables.Grid]:
-    cases = {workload.name: held_to_glibc(race.launcher, workload) for workload in race.chosen}
-    samples = interleave(title, cases, libraries, race.runs)
-    return pick(samples, lambda s: s.seconds), pick(samples, lambda s: s.peak_bytes / MIB)
-
-
 def workloads(race: Race) -> list[Table]:
-    time, memory = _time_and_memory(race, "workloads", race.libraries)
+    time, memory = race.time_and_memory("workloads", race.libraries)
     return [
         tables.relative("time", "Time", "s", race.libraries, time, with_geomean=True),
         tables.relative("memory", "Peak RSS", "MiB", race.libraries, memory, with_geomean=True),
@@ -100,7 +61,7 @@ def copies(race: Race) -> list[Table]:
         for size in _COPY_SIZES
         for pattern in [Pattern(f"copy-{place}", 1024 * MIB // (size + 128), size)]
     }
-    costs = interleave("copies", cases, race.libraries, race.runs)
+    costs = race.measure("copies", cases)
     time = pick(costs, lambda cost: cost.seconds_per_operation * 1e9)
     return [tables.relative("time", "Time per memcpy, by bytes", "ns", race.libraries, time)]
 
@@ -115,7 +76,7 @@ def flatness(race: Race) -> list[Table]:
         )
 
     cases = {f"10x the {name}": partial(growth, pattern) for name, pattern in _SCALED.items()}
-    growths = interleave("flatness", cases, race.libraries, race.runs)
+    growths = race.measure("flatness", cases)
     time = pick(growths, lambda growth: growth.seconds_per_operation)
     memory = pick(growths, lambda growth: growth.bytes_per_unit)
     return [
@@ -130,7 +91,7 @@ def flatness(race: Race) -> list[Table]:
 def threads(race: Race) -> list[Table]:
     patterns = {str(n): dataclasses.replace(_THREADS, width=n) for n in _THREAD_COUNTS}
     cases = {name: partial(pattern.unit_cost, race.launcher) for name, pattern in patterns.items()}
-    costs = interleave("threads", cases, race.libraries, race.runs)
+    costs = race.measure("threads", cases)
     time = pick(costs, lambda cost: cost.seconds_per_operation * 1e9)
     memory = pick(costs, lambda cost: cost.bytes_per_unit / KIB)
     return [
@@ -141,7 +102,7 @@ def threads(race: Race) -> list[Table]:
 
 def latency(race: Race) -> list[Table]:
     cases = {kind: partial(redis.serve, race.launcher, kind) for kind in _REQUEST_KINDS}
-    seen = interleave("latency", cases, race.libraries, race.runs)
+    seen = race.measure("latency", cases)
     return [
         tables.relative(name, f"Redis: {title}", unit, race.libraries, grid)
         for name, title, unit, grid in (
@@ -158,7 +119,7 @@ def startup(race: Race) -> list[Table]:
         seconds = race.launcher.run(library, [trivial], repeats=_STARTS).seconds
         return seconds, int(race.launcher.run(library, [trivial, "resident"]).output)
 
-    starts = interleave("startup", {"trivial program": start}, race.libraries, race.runs)
+    starts = race.measure("startup", {"trivial program": start})
     time, memory = pick(starts, lambda s: s[0] * 1e6), pick(starts, lambda s: s[1] / KIB)
     return [
         tables.relative("time", "Time from fork to exit", "us", race.libraries, time),
@@ -166,20 +127,8 @@ def startup(race: Race) -> list[Table]:
     ]
 
 
-def _pair_costs(
-    race: Race, libraries: Sequence[Library], sizes: Sequence[int]
-) -> Callable[[bool, int], list[Runs[float]]]:
-    """Counts once, then gives every library's figure for (threaded, size)."""
-    packages.require("valgrind")
-    cases = {"callgrind": partial(counters.instructions, race.launcher, sizes)}
-    costs = interleave("instructions", cases, libraries, 1)
-    return lambda threaded, size: pick(
-        costs, lambda cost: (cost.threaded if threaded else cost.one_thread)[size]
-    )["callgrind"]
-
-
 def instructions(race: Race) -> list[Table]:
-    costs = _pair_costs(race, race.libraries, _PAIR_SIZES)
+    costs = race.pair_costs(race.libraries, _PAIR_SIZES)
     return [
         tables.absolute(
             name,
@@ -205,7 +154,7 @@ def floors(race: Race) -> list[Table]:
     steps = [Library(step) for step in least.STEPS]  # columns, with nothing to preload
     grids = [times("pair", race.libraries), *(times(step.name, [step]) for step in steps)]
     time = {row: [runs for grid in grids for runs in grid[row]] for row in grids[0]}
-    costs = _pair_costs(race, race.libraries, least.SIZES)
+    costs = race.pair_costs(race.libraries, least.SIZES)
     counts = {format_size(size): costs(False, size) for size in least.SIZES}
     title = "Time per pair with one thread, and per wipe and zero check of warm bytes alone"
     return [
@@ -220,7 +169,7 @@ def unpredictability(race: Race) -> list[Table]:
         for state in guesses.STATES
         for size in _GUESSED_SIZES
     }
-    found = interleave("unpredictability", cases, race.libraries, race.runs)
+    found = race.measure("unpredictability", cases)
     address, order = pick(found, lambda g: 100 * g.address), pick(found, lambda g: 100 * g.order)
     adjacency, lag = pick(found, lambda g: 100 * g.adjacency), pick(found, lambda g: g.lag)
     return [
@@ -255,46 +204,5 @@ def kernel(race: Race) -> list[Table]:
     ]
 
 
-def _without_each_defence(build: builder.Build) -> list[Library]:
-    with ThreadPoolExecutor(programs.cores()) as pool:
-        builds = [
-            (name, pool.submit(builder.build, config, build.directory / "without" / folder))
-            for name, config in switches.variants(build.config).items()
-            for folder in [name.replace(" ", "-")]
-        ]
-        try:
-            waiting = announced("building without", builds, lambda pair: pair[0])
-            return [Library(name, (future.result().shared,)) for name, future in waiting]
-        finally:
-            pool.shutdown(cancel_futures=True)
-
-
 def defences(race: Race) -> list[Table]:
-    return [table for subject in race.builds for table in _prices(race, subject)]
-
-
-def _prices(race: Race, subject: Library) -> list[Table]:
-    libraries = (subject, *_without_each_defence(race.builds[subject]))
-    time, memory = _time_and_memory(race, "defences", libraries)
-    pairs = _pair_costs(race, libraries, [_PRICED_PAIR])(True, _PRICED_PAIR)
-    names = ["nothing", *(library.name for library in libraries[1:])]
-    price = Table(
-        "price",
-        f"With a defence switched off: geomeans relative to {subject.name}, "
-        f"and instructions per {_PRICED_PAIR}-byte pair",
-        (*tables.RATIOS, Column("instructions", "")),
-        tuple(
-            Row(name, (tables.geomean(time, i), tables.geomean(memory, i), tables.median(pairs[i])))
-            for i, name in enumerate(names)
-        ),
-    )
-    detail = Table(
-        "time",
-        "With a defence switched off: time by workload",
-        tuple(Column(workload, RATIO) for workload in time),
-        tuple(
-            Row(name, tuple(tables.ratio(line[i], line[0]) for line in time.values()))
-            for i, name in enumerate(names)
-        ),
-    )
-    return [price, detail]
+    return [table for subject in race.builds for table in prices(race, subject)]

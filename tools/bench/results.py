@@ -1,7 +1,6 @@
 """bench.json. Parts that are run separately accumulate for as long as the library is the same."""
 
 import dataclasses
-import hashlib
 import json
 import platform
 import re
@@ -17,7 +16,7 @@ FORMAT = 1
 
 
 def sha256(library: Library) -> str:
-    return hashlib.sha256(library.preload[0].read_bytes()).hexdigest()
+    return files.sha256(library.preload[0].read_bytes())
 
 
 def machine() -> str:

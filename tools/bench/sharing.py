@@ -14,7 +14,7 @@ from tools.host import files, packages, programs
 
 from .launcher import GLIBC, Launcher
 from .rounds import announced
-from .tables import Column, Figure, Row, Table
+from .tables import Column, Row, Table, exact
 from .tools import SOURCES
 
 _CASES = {f"{pattern}, {n}": (pattern, n) for pattern in ("own", "passed") for n in (2, 16, 256)}
@@ -91,7 +91,7 @@ def survey(launcher: Launcher, name: str, turns: Path) -> Table:
     found = [count(launcher, turns, *_CASES[c]) for c in announced("sharing", list(_CASES), str)]
 
     def row(label: str, values: Iterable[float]) -> Row:
-        return Row(label, tuple(Figure(*[1000 * value] * 3) for value in values))
+        return Row(label, tuple(exact(1000 * value) for value in values))
 
     writes = [each.writes for each in found]
     places = sorted({f for w in writes for f in w}, key=lambda f: -sum(w.get(f, 0) for w in writes))

@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -40,6 +40,10 @@ class Column:
     name: str
     unit: str
 
+    @property
+    def head(self) -> str:
+        return self.name if self.unit in ("", RATIO) else f"{self.name} ({self.unit})"
+
 
 RATIOS = (Column("time", RATIO), Column("peak RSS", RATIO))
 
@@ -56,6 +60,30 @@ class Table:
     title: str
     columns: tuple[Column, ...]
     rows: tuple[Row, ...]
+
+
+def exact(value: float) -> Figure:
+    return Figure(value, value, value)
+
+
+def marks(outcomes: Iterable[bool]) -> Cell:
+    """Given a generator, it makes the runs, and the first that raises Failed fails the cell."""
+    try:
+        signs = "".join("+" if outcome else "-" for outcome in outcomes)
+    except Failed as failure:
+        return Failure(str(failure))
+    count = signs.count("+")
+    return Marks(count, count, count, signs)
+
+
+def total(name: str, rows: Sequence[Row]) -> Row:
+    """The sum of each column. One that failed a row gets no score."""
+
+    def score(cells: Sequence[Cell]) -> Cell:
+        counts = [cell.value for cell in cells if isinstance(cell, Figure)]
+        return exact(sum(counts)) if len(counts) == len(cells) else None
+
+    return Row(name, tuple(map(score, zip(*(row.cells for row in rows), strict=True))))
 
 
 def median(runs: Runs[float]) -> Cell:
@@ -118,7 +146,7 @@ def relative(
 def headline(misuse: Sequence[Table], public: Sequence[Table]) -> Table:
     """A row for each library: its scores, then its geomeans of time and memory."""
     scores = [table.rows[-1] for table in misuse]
-    geomeans = [(Figure(1, 1, 1), *table.rows[-1].cells[1:]) for table in public]
+    geomeans = [(exact(1), *table.rows[-1].cells[1:]) for table in public]
     lines = zip(*(row.cells for row in scores), *geomeans, strict=True)
     columns = (*(Column(row.name, "") for row in scores), *RATIOS)
     rows = (Row(column.name, line) for column, line in zip(public[0].columns, lines, strict=True))
@@ -158,7 +186,7 @@ def failures(tables: Sequence[Table]) -> dict[tuple[str, str], list[str]]:
 
 def text(table: Table) -> str:
     units = [column.unit for column in table.columns]
-    heads = [c.name if c.unit in ("", RATIO) else f"{c.name} ({c.unit})" for c in table.columns]
+    heads = [column.head for column in table.columns]
     lines = [["", *heads], *([r.name, *map(_cell_text, r.cells, units)] for r in table.rows)]
     first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
     body = ["   ".join([name.ljust(first), *map(str.rjust, rest, widths)]) for name, *rest in lines]

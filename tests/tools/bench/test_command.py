@@ -4,6 +4,12 @@ import json
 
 import pytest
 
+from generator.errors import ToolError
+from tools.bench import sharing
+from tools.bench.launcher import Failed
+from tools.build import builder
+from tools.cli import make_parser
+
 PLACES, COPIES = ("heap", "stack", "static"), ("8", "64", "512", "4KiB", "64KiB", "1MiB")
 
 
@@ -155,3 +161,16 @@ def test_each_defence_that_is_on_gets_a_price(cli, tmp_path):
     assert names(rows) == ["nothing", "wipe and its check", "check on allocate"]
     full, unwiped, unchecked = (row["cells"][2]["value"] for row in rows)
     assert unwiped < unchecked < full
+
+
+def test_a_run_that_has_no_cell_fails_with_a_message(built, tmp_path, monkeypatch):
+    def crash(_):
+        raise Failed("Aborted")
+
+    build = built("default")
+    monkeypatch.setattr(builder, "build", lambda *_: build)
+    monkeypatch.setattr(sharing, "program", crash)
+    arguments = ["bench", "--config", "default", "--build-dir", str(tmp_path), "--sharing"]
+    options = make_parser()[0].parse_args(arguments)
+    with pytest.raises(ToolError, match="--sharing cannot be measured: Aborted"):
+        options.run(options)

@@ -9,8 +9,9 @@ from generator.config import reader
 from generator.config.schema import Config, Hardening
 from generator.config.value_types import MIB, host_page_size
 from generator.plan.planner import make_plan
-from tools.bench import counters, defences, floors, parts, public, redis, workloads
+from tools.bench import counters, defences, floors, public, redis, workloads
 from tools.bench.launcher import GLIBC, Failed, Library
+from tools.bench.race import held_to_glibc
 from tools.bench.workloads import Pattern, Workload
 from tools.host import packages
 
@@ -44,7 +45,7 @@ def test_a_library_is_preloaded_from_any_path(launcher, temper, tmp_path):
 def test_a_run_with_other_output_than_glibcs_does_not_count(launcher, temper):
     workload = Workload("echo", lambda _, lib: launcher.run(lib, ["sh", "-c", "echo $LD_PRELOAD"]))
     with pytest.raises(Failed, match="differs"):
-        parts.held_to_glibc(launcher, workload)(temper)
+        held_to_glibc(launcher, workload)(temper)
 
 
 @pytest.mark.parametrize("pattern", workloads.PATTERNS, ids=lambda pattern: pattern.name)
@@ -64,7 +65,7 @@ def test_a_copy_stays_within_its_buffers_on_temper(launcher, temper, place, size
 def test_a_public_script_prints_the_same_on_temper(launcher, temper, name, tmp_path):
     workload = public.workload(tmp_path, name)
     packages.require(*workload.packages)
-    assert parts.held_to_glibc(launcher, workload)(temper).output
+    assert held_to_glibc(launcher, workload)(temper).output
 
 
 def test_memory_per_block_is_its_size_and_a_little(launcher):
