@@ -1,6 +1,5 @@
 """What prove, check and bench left in a build folder, if it is about this variant."""
 
-import hashlib
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from generator.config.schema import Config, to_toml
-from tools.bench.tables import RATIO, figure
+from tools.bench.tables import RATIO, Column, figure
+from tools.host import files
 
 FORMAT = 1
 
@@ -68,22 +68,27 @@ def _check(document: Any) -> Evidence:
     return _listing(document, _tally(entries, ("ok", "failed", "skipped")), rows)
 
 
+def _marks(marks: str) -> Cell:
+    """A minus sign is as wide as a plus, so the marks of a column line up."""
+    status = "good" if "-" not in marks else "mild" if "+" in marks else "bad"
+    return Cell(marks.replace("-", "\N{MINUS SIGN}"), status=status)
+
+
 def _figure(cell: Any, unit: str) -> Cell:
     if cell is None:
         return Cell("")
     if "failed" in cell:
         return Cell("failed", cell["failed"], "bad")
+    if "marks" in cell:
+        return _marks(cell["marks"])
     value, low, high = (figure(float(cell[name]), unit) for name in ("value", "low", "high"))
     times = "\N{MULTIPLICATION SIGN}" if unit == RATIO else ""
     return Cell(value + times, "" if low == high else f"{low} to {high}")
 
 
 def _bench_table(table: Any, runs: int) -> Table:
-    columns = table["columns"]
-    units = [column["unit"] for column in columns]
-    heads = [
-        c["name"] if c["unit"] in ("", RATIO) else f"{c['name']} ({c['unit']})" for c in columns
-    ]
+    columns = [Column(column["name"], column["unit"]) for column in table["columns"]]
+    units, heads = [c.unit for c in columns], [c.head for c in columns]
     rows = [(Cell(row["name"]), *map(_figure, row["cells"], units)) for row in table["rows"]]
     return Table(f"{table['title']} (runs: {runs})", ("", *heads), tuple(rows))
 
@@ -97,18 +102,14 @@ def _bench(document: Any) -> Evidence:
 READERS: dict[str, Callable[[Any], Evidence]] = {"prove": _prove, "check": _check, "bench": _bench}
 
 
-def _sha256(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
-
-
 def _is_about(document: Any, config: Config, folder: Path) -> bool:
     """It must name this config or a library that carries it, and the folder's library if any."""
     resolved, path = to_toml(config).encode(), folder / f"lib{config.name}.so"
     library = path.read_bytes() if path.is_file() else None
-    if library is not None and document["library_sha256"] not in (None, _sha256(library)):
+    if library is not None and document["library_sha256"] not in (None, files.sha256(library)):
         return False
     if "config_sha256" in document:
-        return bool(document["config_sha256"] == _sha256(resolved))
+        return bool(document["config_sha256"] == files.sha256(resolved))
     return library is not None and resolved in library
 
 

@@ -76,6 +76,22 @@ def test_the_page_shows_results_as_text_and_needs_no_other_file(folder, cli):
     assert not re.search(r"url\(|@import", html)
 
 
+def test_the_misuse_matrix_shows_the_sizes_at_which_a_case_is_stopped(folder, cli):
+    outcomes = ([True, True], [False, True], [False, False])
+    case = tables.Row("free-twice", tuple(map(tables.marks, outcomes)))
+    columns = tuple(tables.Column(name, "") for name in "abc")
+    table = tables.Table("heap", "Stopped", columns, (case, tables.total("score", [case])))
+    library = Library("temper", (folder / "libtemper.so",))
+    results.save(folder / "bench.json", library, [], "misuse", 5, [table])
+    marks, score = evidence.gather("bench", Config(), [folder]).tables[-1].rows
+    minus = "\N{MINUS SIGN}"
+    expected = [("++", "good"), (f"{minus}+", "mild"), (2 * minus, "bad")]
+    assert [(cell.text, cell.status) for cell in marks[1:]] == expected
+    assert [cell.text for cell in score] == ["score", "2", "1", "0"]
+    assert cli("report", "--config", "default", "--build-dir", folder).returncode == 0
+    assert f"{minus}+" in Page((folder / "report.html").read_text()).text
+
+
 def test_two_variants_stand_side_by_side_with_their_differences_marked(cli, tmp_path):
     (tmp_path / "bare.toml").write_text("[hardening]\ncanaries = false\nfreeze_tables = false\n")
     done = cli("report", "--config", "default", "--config", "bare.toml", cwd=tmp_path)
