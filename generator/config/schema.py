@@ -106,6 +106,12 @@ class Heap:
         32768,
         "Kernel mappings that mprotect guards may cost. In its last quarter, they are thinned.",
     )
+    huge_pages_after: int = _key(
+        Size(0, TIB),
+        0,
+        "A class that has filled this much takes further segments whole, on huge pages, with a "
+        "guard at each end and none between slabs. 0 never does.",
+    )
 
 
 @dataclass(frozen=True)

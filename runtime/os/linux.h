@@ -29,6 +29,7 @@ struct Linux {
   static bool make_read_only(Range range);
   static bool discard(Range range);
   static bool populate(Range range);
+  static void prefer_huge_pages(Range range);
   static void touch(uintptr_t address);
   static bool mark(Range range);
   static bool unmark(Range range);

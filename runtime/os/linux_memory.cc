@@ -99,6 +99,8 @@ bool Linux::discard(Range range) { return advise(range, MADV_DONTNEED) == 0; }
 
 bool Linux::populate(Range range) { return advise(range, kPopulateWrite) == 0; }
 
+void Linux::prefer_huge_pages(Range range) { advise(range, MADV_HUGEPAGE); }
+
 // A read would map the shared zero page, and the first write would fault again.
 void Linux::touch(uintptr_t address) {
   uint64_t zero = 0;

@@ -1,6 +1,7 @@
 // All that the allocator asks of its host. Linux is one such host; the proofs simulate another.
 // No call changes errno.
-// A plan with memory_tagging also needs Os::Tags, with the members that os/tags.h has.
+// A plan with memory_tagging also needs Os::Tags, with the members that os/tags.h has, and one
+// with huge_pages_after needs Os::prefer_huge_pages(range), which may do nothing.
 #pragma once
 
 #include <concepts>

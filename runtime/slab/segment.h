@@ -34,6 +34,7 @@ struct SlabNode {
 struct alignas(16) SegmentHeader {
   uint32_t mapped;  // strides
   uint32_t open;    // slabs that are warm, partial or full
+  bool dense;       // it is meant for huge pages, so its only guards lie just outside it
 };
 
 // An entry of the segment table. It is written once, and read without a lock.
@@ -189,6 +190,9 @@ struct Slab {
       return (index + 1) % Plan::guard_interval == 0 || index + 1 == c.slabs;
     }
   }
+
+  [[nodiscard]] bool is_dense() const { return Plan::huge_pages_after != 0 && segment->header().dense; }
+  [[nodiscard]] bool gap_is_guard(const ClassPlan& c) const { return has_guard(c) && !is_dense(); }
 };
 
 }  // namespace temper

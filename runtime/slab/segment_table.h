@@ -27,13 +27,12 @@ class SegmentTable {
   // How slabs are mapped.
   [[nodiscard]] Access access() const { return access_; }
 
-  // Claims a segment and maps its stride number `first`. Null when memory or the table is out.
+  // Claims a segment and maps `stride`, which counts from its base. Null when memory or the table is out.
   // `last` is the class's newest so far, or null.
-  TEMPER_RARE const Entry* claim(const ClassPlan& c, size_t arena, size_t first, const Entry* last,
+  TEMPER_RARE const Entry* claim(const ClassPlan& c, size_t arena, Range stride, const Entry* last,
                                  Resources<Plan, Os>& resources) {
     return cursor_.with_lock([&](Cursor& cursor) -> const Entry* {
       if (cursor.claimed == Plan::table_entries - 1) return nullptr;
-      const Range stride = Entry::extent(c, first);
       const uintptr_t base = place(cursor, stride, last, resources);
       if (base == 0) return nullptr;
       const auto allocate = [&](size_t bytes) { return resources.allocate_metadata(bytes); };

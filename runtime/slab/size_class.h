@@ -185,17 +185,35 @@ class SizeClass {
       if (placed != Placed::kOccupied) return placed == Placed::kYes;
       next_.index = c_->slabs;
     }
+    if (carve_dense()) return true;
     // Starting at random hides the distance between classes, and spreads them over the TLB.
     const bool at_random = Plan::random_segments && next_.segment == nullptr;
     const size_t first = at_random ? ground_->resources.random_below(c_->slabs) : 0;
-    const auto* segment =
-        ground_->segments.claim(*c_, arena_, first, next_.segment, ground_->resources);
+    const auto* segment = claim(Segment<Plan>::extent(*c_, first));
     if (segment == nullptr) return false;
     memory().note_mapped({segment, first});
     mapped_++;
     note_open({segment, first});
     next_ = {segment, first + 1};
     return true;
+  }
+
+  // Only for slots so short that a full slab is resident whatever the program does with them.
+  bool carve_dense() {
+    if (Plan::huge_pages_after == 0 || c_->size > kMostFaultedEarly<Plan>) return false;
+    if (list(List::kFull).size() * c_->slab_bytes < Plan::huge_pages_after) return false;
+    if (!ground_->resources.pages.has_plenty()) return false;
+    const auto* segment = claim(SlabMemory<Plan, Os>::kDenseExtent);
+    if (segment == nullptr) return false;
+    memory().note_dense(*segment);
+    mapped_ += c_->slabs;
+    note_open({segment, 0});
+    next_ = {segment, 1};
+    return true;
+  }
+
+  const Segment<Plan>* claim(Range mapped) {
+    return ground_->segments.claim(*c_, arena_, mapped, next_.segment, ground_->resources);
   }
 
   Placed open(Slab<Plan> slab) {
@@ -208,7 +226,7 @@ class SizeClass {
   }
 
   void note_open(Slab<Plan> slab) {
-    if (slab.node().list == List::kNone && slab.has_guard(*c_)) move(slab.id() + 1, List::kGuard);
+    if (slab.node().list == List::kNone && slab.gap_is_guard(*c_)) move(slab.id() + 1, List::kGuard);
     move(slab.id(), List::kPartial);
     slab.segment->header().open++;
     retention().gained(c_->slab_bytes);

@@ -27,12 +27,29 @@ class SlabMemory {
     SlabNode& node = slab.node();
     if (!node.mapped) {
       const Placed placed = Os::map_at(slab.stride(c_), access_);
-      if (placed == Placed::kYes) note_mapped(slab);
+      if (placed == Placed::kYes) note_mapped(slab), advise(slab, slab.stride(c_));
       return placed;
     }
     if (!pages_.open(slab.memory(c_), node.seal, access_)) return Placed::kNoMemory;
+    if (node.seal) advise(slab, slab.memory(c_));
     pages_.forget(node.seal);
     return Placed::kYes;
+  }
+
+  // What a dense segment maps at once, from its base: all of it, and a guard on either side.
+  static constexpr size_t kMargin = Plan::guard_interval != 0 ? Plan::page_size : 0;
+  static constexpr Range kDenseExtent = {0 - kMargin, Segment<Plan>::kBytes + 2 * kMargin};
+
+  // The guards stay for good. To a segment next door they are like anyone else's mapping.
+  void note_dense(const Segment<Plan>& segment) {
+    const Range all = {segment.base(), Segment<Plan>::kBytes};
+    segment.header().dense = true;
+    for (size_t index = 0; index < c_.slabs; index++) note_mapped({&segment, index});
+    if constexpr (kMargin != 0) {
+      pages_.guard({all.start - kMargin, kMargin}, 1);
+      pages_.guard({all.end(), kMargin}, 1);
+    }
+    advise({&segment, 0}, all);
   }
 
   // Each run of mapped strides is a mapping, and is paid for.
@@ -41,7 +58,7 @@ class SlabMemory {
     pages_.refund(mapped_neighbours(slab));
     slab.node().mapped = true;
     slab.segment->header().mapped++;
-    if (slab.has_guard(c_)) slab.gap_node().seal = pages_.guard(slab.gap(c_), 2);
+    if (slab.gap_is_guard(c_)) slab.gap_node().seal = pages_.guard(slab.gap(c_), 2);
   }
 
   // Faults in the pages up to `bytes`, whose slots are about to be handed out; or with `all`, the
@@ -103,7 +120,7 @@ class SlabMemory {
     pages_.refund(1);
     for (Slab<Plan> slab = first; slab.index <= last.index; slab.index++) {
       pages_.forget(slab.node().seal);
-      if (slab.has_guard(c_)) pages_.forget(slab.gap_node().seal);
+      if (slab.gap_is_guard(c_)) pages_.forget(slab.gap_node().seal);
     }
     const size_t count = last.index - first.index + 1;
     first.segment->header().mapped -= static_cast<uint32_t>(count);
@@ -120,6 +137,13 @@ class SlabMemory {
   }
 
  private:
+  // Fresh pages in a dense segment need the advice again, or they would stay a mapping apart.
+  static void advise([[maybe_unused]] Slab<Plan> slab, [[maybe_unused]] Range range) {
+    if constexpr (Plan::huge_pages_after != 0) {
+      if (slab.is_dense()) Os::prefer_huge_pages(range);
+    }
+  }
+
   // The slab on either side, if it is mapped. It may lie in an adjoining segment under this lock.
   [[nodiscard]] Slab<Plan> before(Slab<Plan> slab) const {
     if (slab.index > 0) return if_mapped({slab.segment, slab.index - 1});
@@ -153,7 +177,7 @@ class SlabMemory {
   // Such a slab is a mapping of its own already, so protecting it costs no more.
   [[nodiscard]] bool between_protected_gaps(Slab<Plan> slab) const {
     const auto is_protected = [&](Slab<Plan> s) {
-      return s.has_guard(c_) && s.gap_node().seal.means == Seal::kProtection;
+      return s.gap_is_guard(c_) && s.gap_node().seal.means == Seal::kProtection;
     };
     return is_protected(slab) && (!mapped_before(slab) || is_protected(before(slab)));
   }
