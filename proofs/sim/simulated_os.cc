@@ -156,6 +156,8 @@ bool SimulatedOs::readable(Range range) {
   return machine.all(range, [](Page page) { return !page.traps(); });
 }
 
+bool SimulatedOs::writable(Range range) { return machine.is_writable(range); }
+
 bool SimulatedOs::is_one_mapping(Range range) { return can_remap(range); }
 
 bool SimulatedOs::is_anonymous(Range page) {

@@ -131,9 +131,7 @@ class Spans {
   void abandon(Span& span) {
     if (pages_.mark(span.body()) || Os::protect(span.body(), Access::kNone)) return;
     if (!Plan::wipe_on_free || Os::discard(span.body())) return;
-    // The program may have sealed it read-only. A kernel that will not say has no such seals.
-    const bool says = Os::populate({round_down(as_address(&pages_), Os::page_size()), 1});
-    if (says ? Os::populate(span.body()) : Os::readable(span.body())) Os::wipe(span.body());
+    if (Os::writable(span.body())) Os::wipe(span.body());  // it may be sealed read-only
   }
 
   // Keeps only the front guard and the first page of a closed span.

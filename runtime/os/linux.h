@@ -35,6 +35,7 @@ struct Linux {
   static bool unmark(Range range);
   static bool traps(Range range);
   static bool readable(Range range);
+  static bool writable(Range range);
   static bool is_one_mapping(Range range);
   static bool is_anonymous(Range page);
   static uintptr_t enlarge(Range range, size_t bytes);

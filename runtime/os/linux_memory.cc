@@ -123,6 +123,12 @@ bool Linux::readable(Range range) {
   return true;
 }
 
+// Where the kernel will not populate even this stack, readable pages are taken to be writable.
+bool Linux::writable(Range range) {
+  const Range stack = {round_down(reinterpret_cast<uintptr_t>(&range), page_size()), page_size()};
+  return populate(range) || (!populate(stack) && readable(range));
+}
+
 // Asked to lengthen a range where it lies, the kernel first makes sure that it is one mapping.
 bool Linux::is_one_mapping(Range range) {
   const size_t page = page_size();

@@ -47,6 +47,7 @@ concept MapsPages = requires(Range range, size_t bytes, Access access, uintptr_t
   { Os::unmark(range) } -> std::same_as<bool>;
   { Os::traps(range) } -> std::same_as<bool>;           // by a marker; false when unsure
   { Os::readable(range) } -> std::same_as<bool>;        // all of it
+  { Os::writable(range) } -> std::same_as<bool>;        // likewise; it may fault the pages in
   { Os::is_one_mapping(range) } -> std::same_as<bool>;  // false when unsure
   // Of a page's mapping. One that is anonymous loses the advice to be wiped at a fork.
   { Os::is_anonymous(range) } -> std::same_as<bool>;

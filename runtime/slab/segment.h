@@ -191,7 +191,9 @@ struct Slab {
     }
   }
 
-  [[nodiscard]] bool is_dense() const { return Plan::huge_pages_after != 0 && segment->header().dense; }
+  [[nodiscard]] bool is_dense() const {
+    return Plan::huge_pages_after != 0 && segment->header().dense;
+  }
   [[nodiscard]] bool gap_is_guard(const ClassPlan& c) const { return has_guard(c) && !is_dense(); }
 };
 

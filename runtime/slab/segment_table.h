@@ -27,8 +27,8 @@ class SegmentTable {
   // How slabs are mapped.
   [[nodiscard]] Access access() const { return access_; }
 
-  // Claims a segment and maps `stride`, which counts from its base. Null when memory or the table is out.
-  // `last` is the class's newest so far, or null.
+  // Claims a segment and maps `stride`, which counts from its base. Null when memory or the table
+  // is out. `last` is the class's newest so far, or null.
   TEMPER_RARE const Entry* claim(const ClassPlan& c, size_t arena, Range stride, const Entry* last,
                                  Resources<Plan, Os>& resources) {
     return cursor_.with_lock([&](Cursor& cursor) -> const Entry* {

@@ -226,7 +226,8 @@ class SizeClass {
   }
 
   void note_open(Slab<Plan> slab) {
-    if (slab.node().list == List::kNone && slab.gap_is_guard(*c_)) move(slab.id() + 1, List::kGuard);
+    if (slab.node().list == List::kNone && slab.gap_is_guard(*c_))
+      move(slab.id() + 1, List::kGuard);
     move(slab.id(), List::kPartial);
     slab.segment->header().open++;
     retention().gained(c_->slab_bytes);

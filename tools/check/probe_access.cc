@@ -67,7 +67,7 @@ void probe_copies(Survey& survey) {
   if (survey.config.word("target.libc") != "glibc") {
     return survey.findings.skip(writes, "only glibc's copies are checked");
   }
-  if (!survey.aborts()) {
+  if (!survey.aborts() && (survey.config.on(writes) || survey.config.on(reads))) {
     return survey.findings.skip(writes, "where misuse is ignored, every copy goes ahead");
   }
   survey.compare_switch(writes, refuses_copy(survey, Side::kDestination),

@@ -131,7 +131,7 @@ class Comparison : public Environment {
     if (call == 0) BOTH(replace, access);
     if (call == 1) BOTH(protect, access);
     if (call == 2) BOTH(make_read_only);
-    if (call == 3) draw(2) == 0 ? BOTH(discard) : BOTH(populate);
+    if (call == 3) draw(2) == 0 ? BOTH(discard) : (BOTH(populate), BOTH(writable));
     if (call == 4 && BOTH(readable) && range.pages() == 1) BOTH(is_anonymous);
     // Kernels differ on what follows for a file, and the heap's own page keeps files out of it.
     if (range.has(Page::kFile)) return;

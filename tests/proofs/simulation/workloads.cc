@@ -46,6 +46,10 @@ class Workload : public Sequential {
     const Statistics left = subject::statistics();
     require(left.small_in_use + left.large_in_use + left.small_retained + left.large_retained == 0,
             "nothing is in use or retained once all is freed and trimmed");
+    if (fault == kNever && one_in_ == 0) {
+      step({Operation::kAllocate, 0, 0, {.size = 12 * kPage}}, summary);
+      require(!program().live().empty(), "memory that was freed serves again");
+    }
     return calls_;
   }
 

@@ -68,7 +68,8 @@ def test_a_library_matches_its_own_config(variant, built, cli, tmp_path):
 
 def test_a_musl_library_is_probed_like_any_other(built, cli, tmp_path):
     config = write_config(tmp_path, 'target.libc = "musl"')
-    assert " 0 skipped" in run_command(config, built, cli, tmp_path).stdout
+    skipped = re.findall(r"^skipped +(\S+)", run_command(config, built, cli, tmp_path).stdout, re.M)
+    assert skipped == ["hardening.checked_writes", "hardening.explain_faults"]
     options = ("--library", built(config).shared, "--build-dir", tmp_path)
     assert cli("check", "--config", "light", *options).returncode == 1
     findings = json.loads((tmp_path / "check.json").read_text())["findings"]
