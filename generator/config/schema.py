@@ -203,6 +203,11 @@ class Hardening:
         "memcpy, strcpy, read and the like may write only within a live block's requested size.",
     )
     checked_reads: bool = _key(Switch(), True, "The same calls may read only within it.")
+    forgive_shifts: bool = _key(
+        Switch(),
+        True,
+        "A memmove within one block that reads past its end gets zeros there, and goes on.",
+    )
     exit_check: str = _key(
         Choice(("off", "bounded", "whole")),
         "bounded",

@@ -5,6 +5,21 @@
 #define TEMPER_EXPORTS_COPIES
 #include "api/copies/wrappers.h"
 
+// ISO C leaves these names to programs, and a library may have a variable `index` or a `send` of
+// its own. So only a caller that was linked with glibc's gets the wrapper; see versions.map.
+#ifdef __x86_64__
+#define TEMPER_FIRST_GLIBC "GLIBC_2.2.5"
+#else
+#define TEMPER_FIRST_GLIBC "GLIBC_2.17"
+#endif
+#define TEMPER_AS_GLIBCS(names) \
+  asm(".irp name, " names "; .symver \\name, \\name\\()@" TEMPER_FIRST_GLIBC ", remove; .endr")
+TEMPER_AS_GLIBCS("bcopy, bzero, read, pread, readv, recv, recvfrom, recvmsg");
+TEMPER_AS_GLIBCS("getcwd, readlink, gethostname");
+#ifdef TEMPER_CHECKED_READS
+TEMPER_AS_GLIBCS("bcmp, index, rindex, write, pwrite, writev, send, sendto, sendmsg");
+#endif
+
 namespace temper {
 namespace copies {
 namespace {
@@ -14,8 +29,11 @@ namespace {
 [[gnu::noinline]] __attribute__((no_stack_protector)) void find_all() {
   static constinit Atomic<bool> found;
   if (found.load<kAcquire>()) return;
-  const LoadedObject libc = find_next_definitions(kNames, definitions.thawed().next);
+  constexpr size_t kWrapped = index_of(Name::libc_strnlen);
+  Atomic<void*>* const next = definitions.thawed().next;
+  const LoadedObject libc = find_next_definitions({&kNames[0], kWrapped}, next);
   if (!libc) return;
+  find_definitions(libc, {&kNames[kWrapped], std::size(kNames) - kWrapped}, next + kWrapped);
   let_memcpy_overlap(libc);
   found.store<kRelease>(true);
 }

@@ -23,6 +23,8 @@ class Heap {
 
   // Requires a power of two.
   void* allocate_aligned(OneThread& thread, size_t size, size_t alignment, Kind kind) {
+    if (Plan::canaries && alignment >= 4096 && !gave_whole_pages_.get())
+      gave_whole_pages_.set(true);
     const size_t index = Sizes<Plan>::class_of(size, alignment);
     if (index != Sizes<Plan>::kNoClass && !Sizes<Plan>::needs_own_pages(size, alignment)) {
       thread.countdown.set_alignment(alignment);
@@ -122,7 +124,10 @@ class Heap {
   }
 
   // Finds broken canaries and writes after free, and reports nothing.
-  Damage look(OneThread& thread, Effort effort) { return LastLook(root_, thread, effort).run(); }
+  Damage look(OneThread& thread, Effort effort) {
+    effort.spares_whole_pages = gave_whole_pages_.get() && !Os::single_threaded();
+    return LastLook(root_, thread, effort).run();
+  }
 
   [[nodiscard]] Located locate_unmapped(uintptr_t address) const {
     return Lookup<Plan, Os>::locate_unmapped(root_, address);
@@ -284,6 +289,7 @@ class Heap {
 
   Root<Plan, Os> root_;
   Fork<Plan, Os> fork_;
+  Gauge<bool> gave_whole_pages_;  // to a program that asked for them, and so may protect them
 };
 
 }  // namespace temper

@@ -17,6 +17,10 @@ struct Effort {
   // stays locked. It calls `nap` between its tries, if it has one.
   bool waits = true;
   void (*nap)() = nullptr;
+
+  // Another thread may shut a page of its own block between the question whether that can be read
+  // and the reading. So it passes over canaries in pages that one block has to itself.
+  bool spares_whole_pages = false;
 };
 
 struct Damage {
@@ -34,6 +38,7 @@ class LastLook {
     if (state_ == nullptr) return {};
     if constexpr (Plan::check_on_allocate) look_at_caches();
     if constexpr (Plan::canaries || Plan::check_on_allocate) look_at_slabs();
+    if (effort_.spares_whole_pages) return damage_;
     if constexpr (Plan::canaries) {
       locked(state_->large, [&](const LargeHeap<Plan, Os>& large) {
         large.each_overflowed(effort_.whole ? SIZE_MAX : kMostLarge, [&](uintptr_t block) {
@@ -168,21 +173,26 @@ class LastLook {
     }
   }
 
-  // Slots are taken from the lowest up, so the highest are the newest.
+  // Slots are mostly taken from the lowest up, so the highest are the newest. Blocks come first: a
+  // slab may have more free slots than a bounded look has steps.
   void look_at(const ClassPlan& c, Slab<Plan> slab) {
+    for (size_t number = c.slots; Plan::canaries && number-- > 0 && goes_on();) {
+      if (!slab.bitmap(c).is_set(number)) continue;
+      const Slot slot = slab.slot(c, number);
+      const SlotState state = slot.state();
+      if (!state.is_live()) continue;
+      if (effort_.spares_whole_pages && (slot.address | c.size) % Os::page_size() == 0) continue;
+      if (reader_.is_overflowed(c, slot, state)) note({Mistake::kOverflow, c.size, slot.address});
+      spend(0);
+    }
     const bool is_short = c.size <= Plan::page_size;
     const size_t resident = is_short ? slab.node().touched * Plan::page_size / c.size : 0;
-    for (size_t number = c.slots; number-- > 0 && goes_on();) {
+    for (size_t number = effort_.whole ? c.slots : min<size_t>(resident, c.slots);
+         Plan::check_on_allocate && number-- > 0 && goes_on();) {
+      if (slab.bitmap(c).is_set(number)) continue;
       const Slot slot = slab.slot(c, number);
-      if (!slab.bitmap(c).is_set(number)) {
-        if (number < resident || (effort_.whole && slot.state().history() == SlotState::kFreed)) {
-          look_at_wipe(c, slot, [] { return true; });
-        }
-      } else if (const SlotState state = slot.state(); Plan::canaries && state.is_live()) {
-        if (reader_.is_overflowed(c, slot, state)) {
-          note({Mistake::kOverflow, c.size, slot.address});
-        }
-        spend(0);
+      if (number < resident || slot.state().history() == SlotState::kFreed) {
+        look_at_wipe(c, slot, [] { return true; });
       }
     }
   }

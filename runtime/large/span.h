@@ -107,7 +107,7 @@ class Spans {
   // comes first: it also frees the page tables, and the block's share of a data limit.
   // False where the pages are as they were.
   bool close(Span& span) {
-    const bool costs = span.front.means != Seal::kProtection && !pages_.can_afford(kFront);
+    const bool costs = span.front.means != Seal::kProtection && !pages_.can_afford(kToClose);
     if (costs || !Os::replace(span.all(), Access::kNone)) return vacate(span);
     refund(span);
     span.front = pages_.paid(kFront);
@@ -169,6 +169,11 @@ class Spans {
   }
 
  private:
+  // Closing stops a whole quarantine short of where vacancies begin. In a forked child a closed
+  // span that is vacated merges with nothing, so its refund must not pay for closing the next.
+  static constexpr size_t kHeld = Plan::large_quarantine_length + Plan::large_quarantine_random;
+  static constexpr size_t kToClose = kFront + min(kFront * (kHeld + 1), Plan::mapping_budget / 16);
+
   // Markers take a page table for each 2 MiB or so.
   static constexpr size_t kMostVacantMarked = 512 * Pages<Plan, Os>::kMostMarked;
 

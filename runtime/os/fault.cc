@@ -123,10 +123,12 @@ Fault::Kind Fault::kind() const {
   return (registers[REG_ERR] & kWrote) != 0 ? kWrite : kRead;
 }
 
-// The kernel also sends SIGSEGV when it cannot deliver another signal.
+// The kernel also sends SIGSEGV when it cannot deliver another signal. And a crash handler may
+// queue a fault's signal again, which then arrives as that system call returns.
 bool Fault::would_recur() const {
-  return has_address() ||
-         (!was_sent() && machine_of(context_).gregs[REG_TRAPNO] == kProtectionTrap);
+  const greg_t* registers = machine_of(context_).gregs;
+  if (registers[REG_RCX] == registers[REG_RIP]) return false;
+  return has_address() || (!was_sent() && registers[REG_TRAPNO] == kProtectionTrap);
 }
 
 #else
@@ -138,8 +140,13 @@ Fault::Kind Fault::kind() const {
   return (record[2] & kWrote) != 0 ? kWrite : kRead;
 }
 
-// resume() does not restore the scalable vectors and their predicates.
+// resume() does not restore the scalable vectors and their predicates. And a crash handler may
+// queue a fault's signal again, which then arrives as that system call returns.
 bool Fault::would_recur() const {
+  constexpr uint32_t kSystemCall = 0xd4000001;
+  uint32_t previous = 0;
+  Peek().read(machine_of(context_).pc - sizeof previous, previous);
+  if (previous == kSystemCall) return false;
   const uint32_t instruction = instruction_of(machine_of(context_));
   const bool is_scalable = (instruction >> 25 & 15) == 2 || instruction >> 25 == 0x70;
   return has_address() && !is_scalable;

@@ -11,7 +11,7 @@ from generator import paths
 from generator.config import reader
 from generator.config.schema import to_toml
 from proofs.obligation import Bounded, Obligation, Proved, Refuted, Undecided
-from proofs.prover import catalog, command
+from proofs.prover import command
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +23,7 @@ def folder(tmp_path_factory):
 
 def run_with(checks, folder, monkeypatch, only=None):
     chosen = [Obligation(name, "a claim", check) for name, check in checks.items()]
-    monkeypatch.setattr(catalog, "obligations", lambda _: chosen)
+    monkeypatch.setattr(command, "obligations", lambda _: chosen)
     options = argparse.Namespace(
         config=[str(folder / "one.toml")],
         build_dir=folder / "build",

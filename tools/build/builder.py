@@ -190,6 +190,10 @@ def configure(
         f"-ffile-prefix-map={result.directory}=build",
     )
 
+    ldflags = [*toolchain.link_flags(plan.config), f"-Wl,-soname,{result.soname}"]
+    if checks_copies(plan.config):
+        ldflags += ["-Xlinker", f"--version-script={runtime}/api/versions.map"]
+
     # Everything is rendered before anything is written: a failure leaves the last build alone.
     texts = render.sources(plan)
     texts["build.ninja"] = render.template(
@@ -198,7 +202,7 @@ def configure(
         units=_units(plan.config, runtime, extra_sources),
         cxxflags=(*toolchain.library_flags(plan.config, tools), *folders),
         last_flags=toolchain.last_flags(tools),
-        ldflags=(*toolchain.link_flags(plan.config), f"-Wl,-soname,{result.soname}"),
+        ldflags=ldflags,
         regenerate=source and _regenerate_command(source, result.directory),
         inputs=inputs,
     )

@@ -45,14 +45,16 @@ bool exit_finds_damage(const Survey& survey, size_t count) {
 uint64_t find_a_trap(const Survey& survey, const Library& library) {
   const size_t size = round_up(survey.classes.back() + 1, survey.page());
   char* large = library.allocate(size);
-  if (is_guard(address_of(large) + size)) return address_of(large) + size;
+  if (survey.config.on("hardening.large_guards") && is_guard(address_of(large) + size))
+    return address_of(large) + size;
   library.free(large);
-  if (traps(large)) return address_of(large);
+  if (survey.config.number("hardening.large_quarantine_length") != 0 && traps(large))
+    return address_of(large);
   const uint64_t slot = survey.middle(), slab = survey.slab_bytes(slot);
   const uint64_t slabs = std::min<uint64_t>(survey.config.number("hardening.guard_interval"), 64);
   for (const char* block : library.allocate(request_for(slot), (slabs + 1) * slab / slot)) {
     const uint64_t next_page = round_up(address_of(block) + slot, survey.page());
-    if (is_guard(next_page)) return next_page;
+    if (slabs != 0 && is_guard(next_page)) return next_page;
   }
   return 0;
 }

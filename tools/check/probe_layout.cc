@@ -69,8 +69,8 @@ Numbers walk_slabs(const Library& library, uint64_t slot, size_t count) {
         guard += is_guard(at) ? kernel_page_size() : 0;
       }
       if (guard != 0) {
-        ++figures[kGuards];
-        figures[kGuardBytes] = guard;
+        figures[kGuardBytes] =
+            ++figures[kGuards] == 1 ? guard : std::min(guard, figures[kGuardBytes]);
       }
       slots = 0;
       slabs = adjacent && guard == 0 ? slabs + 1 : 1;
@@ -164,8 +164,11 @@ void probe_guards(Survey& survey) {
   if (seen[kGuards] == 0)
     return survey.findings.skip("heap.slab_size", "no guard marks a slab's end");
 
-  survey.findings.compare("target.page_size", "guards of " + counted(survey.page(), "byte"),
-                          "guards of " + counted(seen[kGuardBytes], "byte"));
+  // The guard at a segment's end also takes what is too short for another slab.
+  const bool fits =
+      cut_short ? seen[kGuardBytes] % survey.page() == 0 : seen[kGuardBytes] == survey.page();
+  survey.findings.add("target.page_size", fits, "guards of " + counted(survey.page(), "byte"),
+                      "guards of " + counted(seen[kGuardBytes], "byte"));
   survey.slab_slots = seen[kSlabSlots];
   compare_slab(survey, "heap.slab_size", slot, survey.slab_slots);
 

@@ -86,7 +86,7 @@ template <class Char>
 TEMPER_INLINE size_t measure(const Char* text, size_t most) {
   constexpr bool kWide = sizeof(Char) > 1;
   if (most == kEndless) return call<size_t>(kWide ? Name::wcslen : Name::strlen, text);
-  return call<size_t>(kWide ? Name::wcsnlen : Name::strnlen, text, most);
+  return call<size_t>(kWide ? Name::libc_wcsnlen : Name::libc_strnlen, text, most);
 }
 
 // The length of a string, up to `most`, of which that much and any terminator are about to be read.

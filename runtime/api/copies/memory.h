@@ -7,10 +7,24 @@
 // NOLINTBEGIN(bugprone-macro-parentheses,misc-definitions-in-headers)
 namespace temper::copies {
 
+// Shifts what there is of the source, and says whether both pointers were one live block's.
+TEMPER_RARE inline bool shift_short(void* to, const void* from, size_t have, size_t wanted) {
+  const Located block = heap.locate(to);
+  if (block.what != Located::kLive || heap.locate(from).start != block.start) return false;
+  call<void*>(Name::memmove, to, from, have);
+  call<void*>(Name::memset, static_cast<char*>(to) + have, 0, wanted - have);
+  return true;
+}
+
 // In each of these, `rest` is the size that a fortified caller knew.
 template <Name kName, class T, class... Rest>
 TEMPER_SLOW T* copy_slow(T* to, const T* from, size_t count, Rest... rest) {
   will_write(kName, to, count);
+  if constexpr (Plan::checked_reads && Plan::forgive_shifts &&
+                (kName == Name::memmove || kName == Name::__memmove_chk)) {
+    const size_t have = room(from, count);
+    if (have < count && (... && (count <= rest)) && shift_short(to, from, have, count)) return to;
+  }
   will_read(kName, from, count);
   return call<T*>(kName, to, from, count, rest...);
 }

@@ -37,16 +37,24 @@
   X(strcoll) X(wcscoll) X(rawmemchr) X(index) X(rindex) X(strsep) X(__strdup) X(__strndup)        \
   X(write) X(pwrite) X(pwrite64) X(send) X(sendto) X(fwrite) X(fwrite_unlocked)                   \
   X(writev) X(pwritev) X(pwritev64) X(pwritev2) X(pwritev64v2) X(sendmsg) X(sendmmsg)
+
+// Wrappers call these in place of what the program asked for, so they take libc's own: another
+// library's may be built on the very function that is being wrapped.
+#define TEMPER_STAND_INS(X) X(strnlen) X(wcsnlen) X(vsnprintf)
 // clang-format on
 
 namespace temper::copies {
 
 #define TEMPER_ENUMERATOR(name) name,
-enum class Name : uint8_t { TEMPER_WRITERS(TEMPER_ENUMERATOR) TEMPER_READERS(TEMPER_ENUMERATOR) };
+#define TEMPER_LIBC_ENUMERATOR(name) libc_##name,
+enum class Name : uint8_t {
+  TEMPER_WRITERS(TEMPER_ENUMERATOR) TEMPER_READERS(TEMPER_ENUMERATOR)
+      TEMPER_STAND_INS(TEMPER_LIBC_ENUMERATOR)
+};
 
 #define TEMPER_SYMBOL_NAME(name) #name,
-inline constexpr SymbolName kNames[] = {TEMPER_WRITERS(TEMPER_SYMBOL_NAME)
-                                            TEMPER_READERS(TEMPER_SYMBOL_NAME)};
+inline constexpr SymbolName kNames[] = {TEMPER_WRITERS(TEMPER_SYMBOL_NAME) TEMPER_READERS(
+    TEMPER_SYMBOL_NAME) TEMPER_STAND_INS(TEMPER_SYMBOL_NAME)};
 
 constexpr size_t index_of(Name name) { return static_cast<size_t>(name); }
 

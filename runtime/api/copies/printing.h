@@ -33,7 +33,8 @@ struct Printing {
   int into(Char* buffer, size_t count, size_t own, va_list arguments) const {
     constexpr bool kWide = sizeof(Char) > 1;
     if (!fortified.on) {
-      return call<int>(kWide ? Name::vswprintf : Name::vsnprintf, buffer, count, format, arguments);
+      const Name narrow = counted ? Name::vsnprintf : Name::libc_vsnprintf;
+      return call<int>(kWide ? Name::vswprintf : narrow, buffer, count, format, arguments);
     }
     return call<int>(kWide ? Name::__vswprintf_chk : Name::__vsnprintf_chk, buffer, count,
                      fortified.level, own, format, arguments);

@@ -10,7 +10,7 @@ namespace temper::copies {
 
 TEMPER_WRAP(size_t, strlen, const char* text) {
   const size_t known = heap.known_room(text);
-  void* const next = known_definition(known == kEndless ? Name::strlen : Name::strnlen);
+  void* const next = known_definition(known == kEndless ? Name::strlen : Name::libc_strnlen);
   if (next != nullptr) [[likely]] {
     if (known == kEndless) return call<size_t>(next, text);
     if (const auto length = call<size_t>(next, text, known); length < known) return length;

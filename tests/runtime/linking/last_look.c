@@ -123,6 +123,20 @@ static void own_pages(void) {
   exits_cleanly(fork());
 }
 
+static void* shut_and_open(void* block) {
+  pthread_barrier_wait(&barrier);
+  for (;;) CHECK(mprotect(block, size, PROT_NONE) + mprotect(block, size, PROT_READ) == 0);
+  return NULL;
+}
+
+static void pages_that_a_thread_shuts(void) {
+  pthread_t thread;
+  pthread_barrier_init(&barrier, NULL, 2);
+  pthread_create(&thread, NULL, shut_and_open, valloc(size));
+  pthread_barrier_wait(&barrier);
+  for (int i = 0; i < 100000; i++) CHECK(temper_check_heap() == 0);
+}
+
 static _Atomic(char*) passed[8];
 
 // Few slots and few sizes, so that states often come back the same.
@@ -216,6 +230,7 @@ int main(int argc, char** argv) {
   SCENE(overflow_beside_a_reader);
   SCENE(ask);
   SCENE(own_pages);
+  SCENE(pages_that_a_thread_shuts);
   SCENE(race);
   SCENE(forks);
   SCENE(exit_after_vfork);

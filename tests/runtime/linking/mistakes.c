@@ -2,6 +2,8 @@
 #include <pthread.h>
 #include <signal.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include "check.h"
 
@@ -84,6 +86,20 @@ static void store_at_null(void) {
 
 static void send_the_signal(void) { raise(SIGSEGV); }
 
+static void queue_again(int number, siginfo_t* info, void* context) {
+  (void)context;
+  signal(number, SIG_DFL);
+  syscall(SYS_rt_tgsigqueueinfo, getpid(), syscall(SYS_gettid), number, info);
+  _exit(0);
+}
+
+static void queue_a_fault_again(void) {
+  const struct sigaction action = {.sa_sigaction = queue_again,
+                                   .sa_flags = SA_SIGINFO | SA_NODEFER};
+  CHECK(sigaction(SIGSEGV, &action, NULL) == 0);
+  store_at_null();
+}
+
 static void restore_the_default_and_load(void) {
   CHECK(signal(SIGSEGV, SIG_IGN) == SIG_DFL && signal(SIGSEGV, SIG_DFL) == SIG_IGN);
   free_and_load();
@@ -132,6 +148,7 @@ static const struct {
     NAMED(protect_and_store),
     NAMED(store_at_null),
     NAMED(send_the_signal),
+    NAMED(queue_a_fault_again),
     NAMED(restore_the_default_and_load),
     NAMED(load_in_many_threads),
     NAMED(free_twice_unheard),

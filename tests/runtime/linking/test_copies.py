@@ -54,6 +54,12 @@ def test_a_heartbeat_is_answered_only_within_its_request(on_temper):
         assert "private" not in output
 
 
+def test_a_shift_that_reads_past_its_block_gets_zeros_but_debug_reports_it(compiled, run, built):
+    program = compiled("long_shift.c")
+    assert run(program, preload=[built("strict").shared]) == "st00000st"
+    assert re.match(OVER_READ, run(program, preload=[built("debug").shared], status=ABORTED))
+
+
 def test_a_static_program_runs_with_its_copies_unchecked(compiled, run, default):
     program = compiled("heartbeat.c", "-static", default.static)
     assert run(program, "5").startswith("ping")
@@ -64,6 +70,12 @@ def test_another_wrapper_keeps_its_place_in_the_chain(temper_first, compiled, ru
     chain = [default.shared, compiled("copy_neighbour.c", "-shared", "-fPIC")]
     preload = chain if temper_first else chain[::-1]
     assert run(compiled("sound_copies.c", "-fexceptions"), preload=preload) == "sound\ntraced\n"
+
+
+def test_a_library_keeps_its_own_functions_and_variables_of_those_names(compiled, run, default):
+    program = compiled("own_names.c", "-DPROGRAM", compiled("own_names.c", "-shared", "-fPIC"))
+    run(program)
+    run(program, preload=[default.shared])
 
 
 @pytest.mark.parametrize(

@@ -85,6 +85,11 @@ def test_pages_that_the_program_took_are_no_damage(size, variant, built, play):
     assert play(built(variant), "own_pages", size) == ""
 
 
+@pytest.mark.parametrize("size", [4000, 200_000])
+def test_a_thread_may_shut_its_own_pages_meanwhile(size, default, play):
+    assert play(default, "pages_that_a_thread_shuts", size) == ""
+
+
 @pytest.mark.parametrize("config", ["whole", "ignoring"])
 def test_racing_threads_cause_no_finding(config, configured, play):
     assert play(configured(config), "race", 17) == ""

@@ -69,9 +69,9 @@ def test_exactly_the_entry_points_are_exported(run, library, built, variant):
     signals = SIGNAL_NAMES if config.hardening.explain_faults else set()
     symbols = run("nm", "--dynamic", "--defined-only", "--format=posix", library)
     assert len(OPERATORS) == 20
-    assert {
-        line.split()[0] for line in symbols.splitlines()
-    } == C_FUNCTIONS | GLIBC_NAMES | OPERATORS | copies | signals
+    lines = [line.split() for line in symbols.splitlines()]
+    names = {words[0].partition("@")[0] for words in lines if words[1] != "A"}  # A is a version
+    assert names == C_FUNCTIONS | GLIBC_NAMES | OPERATORS | copies | signals
 
 
 def test_the_archive_takes_no_other_name_from_a_program(run, default):

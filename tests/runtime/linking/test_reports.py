@@ -135,7 +135,9 @@ def test_a_fault_on_a_purged_slab_is_explained(make, slab):
     assert lines[2] == f"  read at {block + 5:#x}: offset 5"
 
 
-@pytest.mark.parametrize("name", ["protect_and_store", "store_at_null", "send_the_signal"])
+@pytest.mark.parametrize(
+    "name", ["protect_and_store", "store_at_null", "send_the_signal", "queue_a_fault_again"]
+)
 def test_a_signal_that_the_heap_did_not_cause_kills_in_silence(make, name):
     assert make(name, LARGE, 8192)[1:] == ([], [])
 

@@ -167,4 +167,4 @@ def test_an_interrupted_build_leaves_no_library_and_no_traceback(tmp_path):
         rest = process.stderr.read()
     assert process.returncode == 130
     assert rest.endswith("interrupted\n")
-    assert not list(tmp_path.glob("libtemper.so*"))
+    assert [file.name for file in tmp_path.glob("libtemper.*")] == ["libtemper.so-gdb.py"]
