@@ -44,7 +44,8 @@ def _plan_bounds(subject: Subject, scale: Scale) -> str:
 
 
 def _search(search: Search, subject: Subject) -> Verdict:
-    header = tiny_header(subject.config, search.scale)
+    # Outlines count their changes, so with them no state would ever come back.
+    header = tiny_header(subject.config, dataclasses.replace(search.scale, outlines=False))
     folder = subject.work / f"states.{search.name}"
     program = programs.heap_checker(folder, header, ("explore/states.cc", "explore/state_store.cc"))
     fields = dataclasses.asdict(search) | {"most_states": scenarios.MOST_STATES}

@@ -29,9 +29,9 @@ class Scale:
     metadata_step: int = 16 * PAGE
     placement_attempts: int = 2
     warm_up_calls: int = 1
-    samples: int = (
-        0  # if the config has any, every block is one while fewer than this many are live
-    )
+    # If the config has samples, every block is one while fewer than this many are live.
+    samples: int = 0
+    outlines: bool = True  # of large blocks, where the config's copies or reports need them
 
 
 def tiny_config(config: Config, scale: Scale) -> Config:
@@ -56,6 +56,9 @@ def tiny_config(config: Config, scale: Scale) -> Config:
         sample_interval=min(old.sample_interval, scale.samples, 1),
         sample_blocks=max(scale.samples, 1),
     )
+    if not scale.outlines:
+        hardening = replace(hardening, checked_writes=False, checked_reads=False)
+        hardening = replace(hardening, detailed_reports=False, explain_faults=False)
     heap = Heap(
         arenas=min(config.heap.arenas, scale.arenas),
         size_classes=scale.classes,

@@ -19,6 +19,10 @@ class Random {
 
   void rewind() { left_ = 3; }
 
+  // Only the slow path's own calls bring a sample nearer.
+  [[nodiscard]] static uint64_t position() { return 0; }
+  static void run_dry_after(size_t /*bytes*/) {}
+
   size_t pick(size_t bound) { return draw(bound); }
 
   size_t draw(size_t bound) {

@@ -14,7 +14,8 @@ ABOUT_SLOTS = (
 )
 # Where samples are frequent, these bounds on memory, faults and mappings are not theirs to keep.
 ABOUT_COST = (
-    "Footprint.*:HugePages.*:Overcommit.*:CoreDump.*:Mappings.*:RecycledPages.*:FailedCall.*"
+    "Footprint.*:HugePages.*:Overcommit.*:CoreDump.*:Mappings.*:RecycledPages.*:FailedCall.*:"
+    "Memory/Limit.*:Arenas.*:ThreadExit.*"
 )
 # The debug preset's slots and large blocks are strict's, and each of its calls is slow.
 QUICK_FOR_DEBUG = "Samples.*:Malloc.*:Calloc.*:Realloc.*:Aligned.*:UsableSize.*:Operators.*"

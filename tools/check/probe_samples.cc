@@ -13,7 +13,8 @@ Numbers count_samples(const Library& library, size_t size, uint64_t calls) {
   std::unordered_set<uint64_t> slots;  // that end a page, and need not be asked about again
   const uint64_t page = kernel_page_size();
   uint64_t samples = 0;
-  library.allocate(size);  // or a library that keeps nothing would purge the slab at every free
+  // Or a library that keeps nothing would purge the slab at every free.
+  [[maybe_unused]] const char* const kept = library.allocate(size);
   for (uint64_t call = 0; call < calls; ++call) {
     char* block = library.allocate(size);
     const uint64_t address = address_of(block), end = round_up(address + size, kAlignment);

@@ -1,4 +1,4 @@
-"""Fixtures for the tests that run whole programs, here and in tests/tools/bench and tests/runtime/software."""
+"""Fixtures for the tests that run whole programs, here and in other folders."""
 
 import pytest
 
