@@ -72,6 +72,14 @@ def obligations(config: Config) -> list[Obligation]:
     ]
     proofs = [
         _Proof(
+            "sizes.large",
+            "sizes:large_block",
+            "a new large block of any size and alignment is aligned, and fits its mapping",
+            [page + shift for page in pages for shift in range(64)],
+            "pairs of page size and alignment",
+            linear=True,
+        ),
+        _Proof(
             "paths.free",
             "fast_paths:free_path",
             "free accepts exactly the live, intact blocks; a bad free changes nothing",
@@ -124,14 +132,6 @@ def obligations(config: Config) -> list[Obligation]:
             "every 64-bit size and alignment gets the smallest class that serves it",
             range(len(classes) + 1),
             "ranges",
-        ),
-        _Proof(
-            "sizes.large",
-            "sizes:large_block",
-            "a new large block of any size and alignment is aligned, and fits its mapping",
-            [page + shift for page in pages for shift in range(64)],
-            "pairs of page size and alignment",
-            linear=True,
         ),
         _Proof(
             "sizes.entry_points",

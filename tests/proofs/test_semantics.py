@@ -200,3 +200,13 @@ def test_simplified_terms_and_both_solvers_agree_with_plain_arithmetic(seed):
         assert not integers.impossible([*pins, right])
         settled += integers.impossible([*pins, t.not_(right)])
     assert settled > 12
+
+
+def test_halving_leaves_exactly_the_cases_that_whole_numbers_do_not_rule_out():
+    x, y = t.fresh(64, 100), t.fresh(64, 100)
+    facts = [t.ult(x, y)]
+    false = [t.ult(t.add(y, t.const(n)), x) for n in range(5)]
+    true, unreadable = t.eq(x, t.const(7)), t.ult(y, t.binary("and", x, y))
+    assert integers.not_ruled_out(facts, false) == []
+    cases = [*false[:2], true, *false[2:], unreadable]
+    assert integers.not_ruled_out(facts, cases) == [true, unreadable]

@@ -116,3 +116,13 @@ def impossible(conditions: Sequence[Term]) -> bool:
         if (result := solver.check()) != z3.unknown:
             return bool(result == z3.unsat)
     return False
+
+
+def not_ruled_out(facts: Sequence[Term], cases: Sequence[Term]) -> list[Term]:
+    """The cases that may be true. Z3 often settles in halves what it gives up on as a whole."""
+    if impossible([*facts, t.any_of(*cases)]):
+        return []
+    if len(cases) == 1:
+        return list(cases)
+    half = len(cases) // 2
+    return not_ruled_out(facts, cases[:half]) + not_ruled_out(facts, cases[half:])

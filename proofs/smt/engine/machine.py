@@ -177,9 +177,10 @@ class Machine:
     def counterexample(self, *, linear: bool = False) -> str | None:
         """An input that breaks a claim, if there is one."""
         broken = [t.all_of(*claim.guard, t.not_(claim.holds)) for claim in self.claims]
-        if linear and integers.impossible([*self.solver.facts, t.any_of(*broken)]):
-            return None
-        if not self.solver.possible(t.any_of(*dict.fromkeys(broken))):
+        left = list(dict.fromkeys(broken))
+        if linear:
+            left = integers.not_ruled_out(self.solver.facts, left)
+        if not self.solver.possible(t.any_of(*left)):
             return None
         value = self.solver.value
         claim = next(
