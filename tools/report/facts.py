@@ -78,7 +78,11 @@ def defences(plan: Plan) -> list[Defence]:
             "overflows by the C library's copies",
             when(copies and h.checked_writes),
         ),
-        ("Checked reads", "over-reads by the same", when(copies and h.checked_reads)),
+        (
+            "Checked reads",
+            "over-reads by the same",
+            when(copies and h.checked_reads, "forgives shifts" if h.forgive_shifts else "on"),
+        ),
         ("Check at exit", "damage that no free or reuse sees", when(looks, h.exit_check)),
         (
             "Sampled guards",

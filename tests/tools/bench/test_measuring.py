@@ -116,6 +116,7 @@ def test_the_tail_is_the_first_percentile_from_99_9_on():
 def test_every_defence_has_a_price():
     sizing = {"slot_quarantine_bytes", "random_slots_bytes", "segment_spread", "on_misuse"}
     sizing |= {"large_guard_divisor", "large_quarantine_bytes", "sample_blocks", "detailed_reports"}
+    sizing |= {"forgive_shifts"}  # it decides only what follows a failed check
     switched = {key for keys in defences.SWITCHES.values() for key in keys}
     assert switched | sizing == {field.name for field in dataclasses.fields(Hardening)}
 
