@@ -81,7 +81,7 @@ def defences(plan: Plan) -> list[Defence]:
         (
             "Checked reads",
             "over-reads by the same",
-            when(copies and h.checked_reads, "forgives shifts" if h.forgive_shifts else "on"),
+            when(copies and h.checked_reads, "forgives shifts" if h.forgive_shifts else ""),
         ),
         ("Check at exit", "damage that no free or reuse sees", when(looks, h.exit_check)),
         (
