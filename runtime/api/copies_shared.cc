@@ -12,13 +12,19 @@
 #else
 #define TEMPER_FIRST_GLIBC "GLIBC_2.17"
 #endif
-#define TEMPER_AS_GLIBCS(names) \
-  asm(".irp name, " names "; .symver \\name, \\name\\()@" TEMPER_FIRST_GLIBC ", remove; .endr")
-TEMPER_AS_GLIBCS("bcopy, bzero, read, pread, readv, recv, recvfrom, recvmsg");
-TEMPER_AS_GLIBCS("getcwd, readlink, gethostname");
+#define TEMPER_OPEN_WRITERS(X) \
+  X(bcopy)                     \
+  X(bzero)                     \
+  X(read) X(pread) X(readv) X(recv) X(recvfrom) X(recvmsg) X(getcwd) X(readlink) X(gethostname)
 #ifdef TEMPER_CHECKED_READS
-TEMPER_AS_GLIBCS("bcmp, index, rindex, write, pwrite, writev, send, sendto, sendmsg");
+#define TEMPER_OPEN_NAMES(X) \
+  TEMPER_OPEN_WRITERS(X)     \
+  X(bcmp) X(index) X(rindex) X(write) X(pwrite) X(writev) X(send) X(sendto) X(sendmsg)
+#else
+#define TEMPER_OPEN_NAMES(X) TEMPER_OPEN_WRITERS(X)
 #endif
+#define TEMPER_AS_GLIBCS(name) asm(".symver " #name ", " #name "@" TEMPER_FIRST_GLIBC ", remove");
+TEMPER_OPEN_NAMES(TEMPER_AS_GLIBCS)
 
 namespace temper {
 namespace copies {
@@ -58,8 +64,21 @@ void* find_definition(Name name) {
 
 }  // namespace copies
 
-// So no other thread can be finding them when they are frozen.
-void take_copy_names(SymbolEditor& /*libc*/) { copies::find_all(); }
+// dlsym passes over a version that is not the default, so the C library's entries for the open
+// names lead to the wrappers. Not where a wrapper calls another library's, which RTLD_NEXT would
+// lead back.
+void take_copy_names(SymbolEditor& editor) {
+  using namespace copies;
+  find_all();  // now, so that no other thread can be finding them when they are frozen
+  const LoadedObject self = LoadedObject::self_before_libc(), libc = LoadedObject::libc();
+#define TEMPER_NAME(name) Name::name,
+  for (const Name name : {TEMPER_OPEN_NAMES(TEMPER_NAME)}) {
+    const char* const text = kNames[index_of(name)].text;
+    const Elf64_Sym* const own = self.symbol(text);
+    if (own == nullptr || known_definition(name) != libc.find(text)) continue;
+    editor.redirect(text, as_pointer(self.base() + own->st_value));
+  }
+}
 
 }  // namespace temper
 
