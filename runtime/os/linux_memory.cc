@@ -1,8 +1,10 @@
 // Pages: mmap, munmap, mprotect, mremap and madvise.
+#include <fcntl.h>
 #include <sys/auxv.h>
 #include <sys/mman.h>
 
 #include <cerrno>
+#include <span>
 
 #include "os/linux.h"
 #include "os/syscall.h"
@@ -51,6 +53,34 @@ bool can_read(uintptr_t address) {
   const uint64_t no_time[2] = {};
   return system_call(SYS_futex, address, kWaitPrivate, kUnlikelyValue,
                      reinterpret_cast<uintptr_t>(no_time)) != -EFAULT;
+}
+
+// A line of the list is "start-end access offset device inode name". False when unsure.
+TEMPER_RARE bool is_listed_with_a_file(uintptr_t address) {
+  const long list = system_call(SYS_openat, static_cast<uintptr_t>(AT_FDCWD),
+                                as_address("/proc/self/maps"), O_RDONLY | O_CLOEXEC);
+  if (list < 0) return false;
+  enum { kStart, kEnd, kInode = 5, kName };
+  uintptr_t fields[kName] = {};
+  size_t field = 0;
+  bool found = false;
+  char text[256] = {};
+  for (long got = 0; (got = system_call(SYS_read, list, as_address(text), sizeof text)) > 0;) {
+    for (const char c : std::span(text, static_cast<size_t>(got))) {
+      if (c == '\n') {
+        found |= fields[kStart] <= address && address < fields[kEnd] && fields[kInode] != 0;
+        for (uintptr_t& value : fields) value = 0;
+        field = 0;
+      } else if (c == ' ' || (c == '-' && field == kStart)) {
+        field++;
+      } else if (field < kName) {
+        fields[field] =
+            fields[field] * 16 + static_cast<uintptr_t>(c < 'a' ? c - '0' : c - 'a' + 10);
+      }
+    }
+  }
+  system_call(SYS_close, list);
+  return found;
 }
 
 }  // namespace
@@ -137,11 +167,16 @@ bool Linux::is_one_mapping(Range range) {
   return result >= 0 || result == -ENOMEM || result == -EAGAIN;
 }
 
-// Only private anonymous memory takes this advice.
+// Only private anonymous memory takes this advice. qemu-user takes it even for this library's code,
+// but it lists mappings truly.
 bool Linux::is_anonymous(Range page) {
   const long result = advise(page, kWipeOnFork);
-  if (result == 0) advise(page, kKeepOnFork);
-  return result != -EINVAL;
+  if (result != 0) return result != -EINVAL;
+  advise(page, kKeepOnFork);
+  const Range code = {round_down(reinterpret_cast<uintptr_t>(&advise), page.bytes), page.bytes};
+  if (advise(code, kWipeOnFork) != 0) return true;
+  advise(code, kKeepOnFork);
+  return !is_listed_with_a_file(page.start);
 }
 
 uintptr_t Linux::enlarge(Range range, size_t bytes) { return remap(range, bytes, 0); }
@@ -150,6 +185,9 @@ bool Linux::move(Range range, uintptr_t to) {
   return remap(range, range.bytes, MREMAP_FIXED, to) == to;
 }
 
-uintptr_t Linux::detach(Range range) { return remap(range, range.bytes, kRemapDontUnmap); }
+// qemu-user names the new address itself, and from Linux 6.17 such a move takes several mappings.
+uintptr_t Linux::detach(Range range) {
+  return is_one_mapping(range) ? remap(range, range.bytes, kRemapDontUnmap) : 0;
+}
 
 }  // namespace temper

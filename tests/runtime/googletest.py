@@ -95,6 +95,7 @@ def run(command, environment=None, shards=2):
             stderr=subprocess.STDOUT,
             text=True,
             errors="replace",
+            timeout=900,  # an emulator that spins does not deliver the suite's own alarm
         )
 
     with ThreadPoolExecutor(shards) as pool:

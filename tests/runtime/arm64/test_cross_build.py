@@ -46,9 +46,11 @@ def test_every_exported_function_starts_with_a_landing_pad(built, functions):
     assert [f for f in exported if not functions[f].startswith(("bti c", "paciasp"))] == []
 
 
-def test_every_function_that_saves_its_return_address_signs_it(functions):
+def test_every_function_that_saves_its_return_address_signs_it(built, functions):
     savers = {name for name, body in functions.items() if re.search(r"st[rp] (x\d+, )?x30", body)}
     assert len(savers) > 20
+    assert "BIND_NOW" in binutil("readelf", "--dynamic", built("arm64-64k").shared)
+    savers.discard(".plt")  # the linker's stub for lazy binding, which therefore never runs
     assert [f for f in savers if "paciasp" not in functions[f] and ".cold" not in f] == []
 
 
