@@ -72,8 +72,10 @@ class SlotReader {
   // Any page may be gone or shut: RDMA libraries keep all that a buffer touches from a child.
   bool can_read(Range range) {
     for (uintptr_t at = round_down(range.start, page_); at < range.end(); at += page_) {
-      if (at != readable_ && !ask(at)) return false;
-      readable_ = at;
+      // Another thread may shut a page at any time, so then only the last answer is fresh enough.
+      const size_t place = Os::single_threaded() ? at * 0x9e3779b97f4a7c15 >> 58 : 0;
+      if (at != readable_[place] && !ask(at)) return false;
+      readable_[place] = at;
     }
     return true;
   }
@@ -95,7 +97,7 @@ class SlotReader {
 
   const SlotChecks<Plan, Os>& checks_;
   const size_t page_ = Os::page_size();
-  uintptr_t readable_ = 0;
+  uintptr_t readable_[64] = {};  // pages, by their hash
   size_t questions_ = 0;
 };
 
