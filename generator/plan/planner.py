@@ -47,7 +47,7 @@ class ClassPlan:
     per_stride: Reciprocal
     per_slot: Reciprocal
     cells: int
-    records_at: int
+    states_at: int
     record_bytes: int
     metadata_bytes: int
     bin: Bin
@@ -151,7 +151,8 @@ def make_plan(config: Config, tuning: Tuning | None = None) -> Plan:
         slots, slabs = (stride - gap) // size, segment // stride
         cells = 1 if size - canary < 1 << SIZE_BITS else 2
         records_at = HEADER_BYTES + slabs * nodes * NODE_BYTES
-        record_bytes = round_up(2 * cells * slots, 8) + round_up(slots, 64) // 8
+        bitmap_bytes = round_up(slots, 64) // 8
+        record_bytes = bitmap_bytes + round_up(2 * cells * slots, 8)
         classes.append(
             ClassPlan(
                 index=index,
@@ -163,7 +164,7 @@ def make_plan(config: Config, tuning: Tuning | None = None) -> Plan:
                 per_stride=geometry.reciprocal(stride, segment),
                 per_slot=geometry.reciprocal(size, stride),
                 cells=cells,
-                records_at=records_at,
+                states_at=records_at + bitmap_bytes,
                 record_bytes=record_bytes,
                 metadata_bytes=records_at + -(-segment // stride) * record_bytes,
                 bin=_bin(config, size, entries),

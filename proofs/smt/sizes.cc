@@ -11,6 +11,7 @@ size_t chosen, kernel_page;
 Range mapping;  // what is left of the last one
 Range opened;   // all of it, or the part that was given access
 bool shut;      // it was mapped with no access
+bool expects_advice, is_for_huge_pages;
 Span entered;
 
 // The two proofs stop at different places, so each has an OS type of its own.
@@ -27,10 +28,13 @@ struct Mapping : Linux {
   };
 
   static size_t page_size() { return kernel_page; }
+  static bool single_threaded() { return false; }
   static void out_of_memory() {}
 
   static uintptr_t map(size_t bytes, Access access) {
     proof_require(bytes != 0 && bytes % kernel_page == 0, "whole pages are mapped");
+    if (expects_advice && !is_for_huge_pages) proof_stop();  // as in a heap that expects none
+    is_for_huge_pages = false;
     const uintptr_t start = any_below("first page", kAddresses / kernel_page) * kernel_page;
     if (start == 0 || bytes > kAddresses - start) return 0;
     mapping = {start, bytes};
@@ -116,12 +120,16 @@ bool Registry<Plan, Mapping>::reserve() {
   return true;
 }
 template <>
-bool Retirement<Plan, Mapping>::reuse(Span&, Shape) {
+bool Retirement<Plan, Mapping>::reuse(Span&, Shape, uint8_t&) {
   return false;
 }
 template <>
 bool Pages<Plan, Mapping>::has_plenty_for_large_blocks() const {
   return any_bool("plenty of mappings");
+}
+template <>
+bool Pages<Plan, Mapping>::has_plenty() const {
+  return is_for_huge_pages = true;  // without plenty, advice changes nothing
 }
 template <>
 bool Pages<Plan, Mapping>::can_afford(size_t) const {
@@ -132,7 +140,7 @@ bool Large::recycle(Span&, Shape) {
   return false;
 }
 template <>
-void Large::enter(const Span& span, size_t, Kind) {
+void Large::enter(const Span& span, size_t, Kind, uint8_t) {
   entered = span;
 }
 template <>
@@ -143,15 +151,20 @@ Seal Pages<Plan, Mapping>::guard(Range range, uint8_t) {
   return {};
 }
 
-// The case is the kernel's page size plus the logarithm of the alignment.
+// The case is the kernel's page size plus the logarithm of the alignment; or plus 64, for a heap
+// that expects advice on huge pages, which changes nothing for alignments above a page.
 PROOF large_block(size_t which) {
-  const size_t page = kernel_page = which / 64 * 64, alignment = size_t{1} << which % 64;
+  const size_t page = kernel_page = which / 128 * 128;
+  expects_advice = which % 128 == 64;
+  const size_t alignment = expects_advice ? page : size_t{1} << which % 64;
   auto& heap = any_object<Heap<Plan, Mapping>>("heap");
   auto& state = any_object<State<Plan, Mapping>>("state");
   __builtin_memset(static_cast<void*>(&state), 0, sizeof state);
   Inspector::fixed(heap).state.store<kRelaxed>(&state);
-  state.large.with_lock(
-      [&](Large& large) { large.bind(state.resources(), Inspector::fixed(heap).checks.canary); });
+  state.large.with_lock([&](Large& large) {
+    large.bind(state.resources(), Inspector::fixed(heap).checks.canary);
+    Inspector::expects_advice(large) = expects_advice;
+  });
 
   Thread<Plan, Mapping> thread;
   const size_t size = proof_any("size");

@@ -77,17 +77,17 @@ PROOF slot_layout(size_t index) {
                 "a slab and its gap lie in their segment");
 
   const auto at = [&](const void* pointer) { return as_address(pointer) - metadata; };
-  const size_t record = c.records_at + slab.index * c.record_bytes;
-  const size_t bitmap = at(segment.bitmap(c, slab.index)) - record;
-  proof_require(at(slot.cell) == record + number * c.cells * sizeof(Cell),
-                "each slot has its cells");
-  proof_require(bitmap >= sizeof(Cell) * c.slots * c.cells &&
-                    bitmap + Bitmap::bytes_for(c.slots) == c.record_bytes,
-                "a bitmap follows its slab's cells, and ends its record");
+  const size_t bitmap_bytes = Bitmap::bytes_for(c.slots), records_at = c.states_at - bitmap_bytes;
+  const size_t record = records_at + slab.index * c.record_bytes;
+  proof_require(at(segment.bitmap(c, slab.index)) == record, "a bitmap starts its slab's record");
+  proof_require(at(slot.cell) == record + bitmap_bytes + number * c.cells * sizeof(Cell),
+                "each slot has its cells, after the bitmap");
+  proof_require(bitmap_bytes + sizeof(Cell) * c.slots * c.cells <= c.record_bytes,
+                "the cells lie in their record");
   proof_require(record + c.record_bytes <= c.metadata_bytes, "a record lies in the metadata");
   if (slab.index >= c.slabs) return;
   const size_t nodes_end = at(&slab.node() + Slab<Plan>::kNodes);
-  proof_require(at(&slab.node()) >= sizeof(SegmentHeader) && nodes_end <= c.records_at,
+  proof_require(at(&slab.node()) >= sizeof(SegmentHeader) && nodes_end <= records_at,
                 "nodes lie between the header and the records");
   const bool guarded =
       Plan::guard_interval != 0 &&

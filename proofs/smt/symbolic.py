@@ -75,8 +75,8 @@ def obligations(config: Config) -> list[Obligation]:
             "sizes.large",
             "sizes:large_block",
             "a new large block of any size and alignment is aligned, and fits its mapping",
-            [page + shift for page in pages for shift in range(64)],
-            "pairs of page size and alignment",
+            [page + shift for page in pages for shift in range(65)],
+            "cases of page size and alignment",
             linear=True,
         ),
         _Proof(

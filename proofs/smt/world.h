@@ -14,6 +14,7 @@ namespace temper {
 struct Inspector {
   static auto& root(auto& of) { return of.root_; }
   static auto& fixed(auto& of) { return of.root_.fixed_.thawed(); }
+  static bool& expects_advice(auto& large) { return large.expects_advice_; }
   static auto& leaves(auto& directory) { return directory.offsets_; }
   static Bin& bin(auto& cache, const ClassPlan& c) { return cache.bins_[c.index]; }
   static Slot* entries(auto& cache, const ClassPlan& c) { return cache.magazine(c); }

@@ -38,7 +38,7 @@ inline void check_large(Ledger& ledger, HeapState& state) {
                            {},
                            {}};
   size_t freed = 0, held_bytes = 0, widest = 0, vacancies = 0, vacant_bytes = 0;
-  uintptr_t end = 0;
+  const LargeBlock* last = nullptr;
   check_tree(Inspector::tree(large), [&](const LargeBlock& block) {
     require(
         block.start <= block.key && block.body().end() <= block.limit && block.limit <= block.end,
@@ -46,7 +46,9 @@ inline void check_large(Ledger& ledger, HeapState& state) {
     ledger.own_metadata({as_address(&block), sizeof block});
     ledger.own(block.all());
     ledger.summary.territory.push_back(block.all());
-    ledger.mappings += block.splits + size_t{std::exchange(end, block.end) != block.start};
+    const bool adjoins = last != nullptr && last->end == block.start;
+    ledger.mappings += block.splits + size_t{!adjoins || last->generation != block.generation};
+    last = &block;
     if (block.is_vacancy()) {
       vacancies++;
       vacant_bytes += block.all().bytes;

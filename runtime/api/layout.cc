@@ -34,7 +34,7 @@
   FACT(class_stride, offsetof(ClassPlan, stride)) \
   FACT(class_slabs, offsetof(ClassPlan, slabs)) \
   FACT(class_cells, offsetof(ClassPlan, cells)) \
-  FACT(class_records_at, offsetof(ClassPlan, records_at)) \
+  FACT(class_states_at, offsetof(ClassPlan, states_at)) \
   FACT(class_record_bytes, offsetof(ClassPlan, record_bytes)) \
   FACT(size_bits, SlotState::kSizeBits) \
   FACT(kind_bits, 16 - SlotState::kSizeBits) \

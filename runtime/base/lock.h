@@ -18,9 +18,17 @@ class TEMPER_LOCKING(capability("mutex")) Mutex {
   // and for a thread that borrows the heap, nothing is taken, and this returns false.
   TEMPER_INLINE bool acquire() { return try_acquire() || acquire_slow(); }
 
-  TEMPER_INLINE bool try_acquire() { return word_.template replace<kAcquire>(kFree, kHeld); }
+  // With one thread, only its own signal handlers look at the word, and they leave it as it was.
+  TEMPER_INLINE bool try_acquire() {
+    if (!Os::single_threaded()) return word_.template replace<kAcquire>(kFree, kHeld);
+    if (held()) return false;
+    word_.template store<kRelaxed>(kHeld);
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+    return true;
+  }
 
   TEMPER_INLINE void release() {
+    if (Os::single_threaded()) return word_.template store<kRelease>(kFree);
     if (word_.template exchange<kRelease>(kFree) == kWaitedFor) [[unlikely]] {
       Os::wake_one(word_);
     }

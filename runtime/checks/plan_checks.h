@@ -81,13 +81,14 @@ struct ClassChecks {
   static_assert(c.cells == 2 ||
                     (c.cells == 1 && (c.size - Canary<Plan>::kBytes) >> SlotState::kSizeBits == 0),
                 "a slot's state can hold every size of its class");
-  static_assert(c.records_at >= sizeof(SegmentHeader) + kNodes * sizeof(SlabNode),
+  static constexpr size_t kRecordsAt = excess(c.states_at, Bitmap::bytes_for(c.slots));
+  static_assert(kRecordsAt >= sizeof(SegmentHeader) + kNodes * sizeof(SlabNode),
                 "the records start after the nodes");
   static_assert(c.record_bytes >= sizeof(Cell) * c.cells * c.slots + Bitmap::bytes_for(c.slots),
                 "a record holds its states and its bitmap apart");
-  static_assert(c.records_at % alignof(uint64_t) == 0 && c.record_bytes % alignof(uint64_t) == 0,
+  static_assert(c.states_at % alignof(uint64_t) == 0 && c.record_bytes % alignof(uint64_t) == 0,
                 "bitmaps are aligned");
-  static_assert(c.metadata_bytes >= c.records_at + ((kSegment - 1) / c.stride + 1) * c.record_bytes,
+  static_assert(c.metadata_bytes >= kRecordsAt + ((kSegment - 1) / c.stride + 1) * c.record_bytes,
                 "every address of a segment has a record");
 
   static_assert(is_power_of_two(c.choices) && c.choices <= 256, "one random byte makes a choice");

@@ -110,20 +110,20 @@ class alignas(16) Cache {
   }
 
   // Passes the outbox, and all but the newest `keep` entries of the magazine, to
-  // `give_back(slots, count)`.
+  // `give_back(slots, count, are_remote)`.
   template <class GiveBack>
   void flush(const ClassPlan& c, size_t keep, GiveBack give_back) {
     Bin& bin = bins_[c.index];
     Slot* const slots = magazine(c);
     if (const uint32_t outgoing = in_use(c) ? c.magazine - bin.limit : 0; outgoing != 0) {
       bin.held.set(bin.held.get() - outgoing);
-      give_back(slots + bin.limit, outgoing);
+      give_back(slots + bin.limit, outgoing, true);
       bin.limit = c.magazine;
     }
     const size_t surplus = excess(count(c), keep);
     if (surplus == 0) return;
     bin.count.set(0);  // or peek() would meanwhile name slots that have gone back
-    give_back(slots, surplus);
+    give_back(slots, surplus, false);
     __builtin_memmove(slots, slots + surplus, keep * sizeof(Slot));
     bin.count.set(static_cast<uint32_t>(keep));
   }

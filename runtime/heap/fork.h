@@ -43,6 +43,7 @@ class Fork {
     if (!in_child) return;
     state.seed(seed);
     state.small.reseed(thread);
+    state.large.with_lock([](auto& large) { large.note_fork(); });
     thread.countdown.forget();
   }
 

@@ -285,11 +285,13 @@ class SmallHeap {
 
   void give_back(const ClassPlan& c, Slot slot) {
     slot = OneCache::unmarked(slot);
-    arenas.give_back(c, &slot, 1);
+    arenas.give_back(c, &slot, 1, false);
   }
 
   void flush(OneCache& cache, const ClassPlan& c, size_t keep) {
-    cache.flush(c, keep, [&](Slot* slots, size_t count) { arenas.give_back(c, slots, count); });
+    cache.flush(c, keep, [&](Slot* slots, size_t count, bool are_remote) {
+      arenas.give_back(c, slots, count, are_remote);
+    });
   }
 
   Locked<Registry, Os> registry_;

@@ -50,13 +50,15 @@ class LargeHeap {
     if (!registry_.reserve()) return {};
     const Shape shape = shape_for(size, fit);
     Span span{};
+    uint8_t generation = registry_.generation();
     const bool recycled = alignment <= page_ && recycle(span, shape);
     if (!recycled) {
-      const bool reused = alignment <= page_ && retirement_.reuse(span, shape);
-      if (!reused && !spans().map(span, shape, excess(alignment, page_))) return {};
+      const bool placed = alignment <= page_ && (retirement_.reuse(span, shape, generation) ||
+                                                 map_for_huge_pages(span, shape));
+      if (!placed && !spans().map(span, shape, excess(alignment, page_))) return {};
       if constexpr (kStashes) retention().regret(stash_.note_fresh(shape.bytes));
     }
-    enter(span, size, kind);
+    enter(span, size, kind, generation);
     return {span.key, recycled};
   }
 
@@ -101,6 +103,7 @@ class LargeHeap {
     if (is_worth_keeping(found)) {
       moved = mover().detach(block, extent);
       if (moved == 0 && stash_.is_steady()) left_hole = (moved = mover().lift(block, extent)) != 0;
+      if (moved == 0 && block.bytes >= 2 * huge_page()) expects_advice_ = true;
     }
     if (moved != 0) {
       Canaries::erase(block, moved + page_);
@@ -112,10 +115,11 @@ class LargeHeap {
     return {moved, extent.bytes};
   }
 
-  // False, with the extent unmapped, where the program has left markers in it.
+  // False, with the extent unmapped, where the program has left markers in it that will not go.
+  // Removing them costs a small part of looking for them.
   static bool clean(Range extent) {
     const Range contents = between(extent.start + Os::page_size(), extent.end());
-    if (!Os::readable(contents)) return Os::unmap(extent), false;
+    if (!Os::unmark(contents) && !Os::readable(contents)) return Os::unmap(extent), false;
     if constexpr (Plan::wipe_on_free) Os::wipe(contents);
     return true;
   }
@@ -161,6 +165,7 @@ class LargeHeap {
     while (!stash_.empty() && wanted()) drop_oldest();
   }
 
+  void note_fork() { registry_.note_fork(); }
   void unlearn() { stash_.unlearn(); }
   void set_steady(bool steady) { stash_.set_steady(steady); }
   void drop_quarantine() { retirement_.drop_quarantine(); }
@@ -216,6 +221,19 @@ class LargeHeap {
            mover().can_afford() && !retention().over_if_idle(block.bytes);
   }
 
+  [[nodiscard]] size_t huge_page() const { return page_ / sizeof(uint64_t) * page_; }
+
+  // A big block that could not be recycled was most likely advised to use huge pages, as NumPy's
+  // are. The next will be too, and each end that is no whole huge page would take hundreds of
+  // faults. Alignment evens out the guards' random lengths, so a random gap follows the block
+  // instead.
+  bool map_for_huge_pages(Span& span, Shape shape) {
+    if (!expects_advice_ || shape.bytes < 2 * huge_page()) return false;
+    if (!resources_->pages.has_plenty() || !Plan::large_guards) return false;
+    const size_t gap = random_below(random_, 128 * huge_page() / page_) * page_;
+    return spans().map(span, shape, huge_page() - page_, gap);
+  }
+
   // Builds a span from kept pages.
   bool recycle(Span& span, Shape shape) {
     if (!kStashes || stash_.empty() || !stash_.serves(shape.bytes)) return false;
@@ -268,12 +286,12 @@ class LargeHeap {
     leave(block);
     Canaries::erase(block, span.key);
     held ? retirement_.retire(block, random_) : retirement_.forget(block, hole);
-    enter(span, size, kind);
+    enter(span, size, kind, registry_.generation());
     return span.key;
   }
 
-  void enter(const Span& span, size_t size, Kind kind) {
-    count_in(registry_.add(span, size, kind));
+  void enter(const Span& span, size_t size, Kind kind, uint8_t generation) {
+    count_in(registry_.add(span, size, kind, generation));
   }
 
   void count_in(LargeBlock& block) {
@@ -310,6 +328,7 @@ class LargeHeap {
   size_t page_ = 0;
   size_t blocks_ = 0;
   size_t bytes_ = 0;
+  bool expects_advice_ = false;
   Registry<Plan, Os> registry_;
   Retirement<Plan, Os> retirement_;
   Stash<Plan> stash_;

@@ -4,7 +4,8 @@
 // that its span may stay as a vacancy, where unmapping it would make a hole too many.
 //
 // Invariant: spans do not overlap; the quarantine lists exactly the freed nodes, oldest first; each
-// vacancy is on the list for its length; and each run of adjoining spans is charged as one mapping.
+// vacancy is on the list for its length; and each run of adjoining spans of one generation is
+// charged as one mapping.
 #pragma once
 
 #include <type_traits>
@@ -24,6 +25,7 @@ struct LargeBlock : Span {
   bool seized;  // by a realloc that copies it outside the lock; to other calls it is freed
   bool bare;    // it has no canary, since its last page was not the heap's to write to
   bool starts_run;
+  uint8_t generation;  // of the process that mapped it: the kernel merges none across a fork
   uint8_t height;
   LargeBlock* left;
   LargeBlock* right;  // also links spare nodes
@@ -64,11 +66,14 @@ class Registry {
     return true;
   }
 
+  [[nodiscard]] uint8_t generation() const { return generation_; }
+  void note_fork() { generation_ = tree_.root() != nullptr ? (generation_ + 1) % 4 : 0; }
+
   // Requires reserve().
-  LargeBlock& add(const Span& span, size_t size, Kind kind) {
+  LargeBlock& add(const Span& span, size_t size, Kind kind, uint8_t generation) {
     LargeBlock& block = *spare_;
     spare_ = block.right;
-    block = {span, size, kind, false, false, false, false, 0, nullptr, nullptr, {}};
+    block = {span, size, kind, false, false, false, false, generation, 0, nullptr, nullptr, {}};
     tree_.insert(&block);
     resized(block);
     return block;
@@ -172,7 +177,9 @@ class Registry {
   }
 
   void recount(LargeBlock* block) {
-    if (block == nullptr || block->starts_run == (before(*block) == nullptr)) return;
+    if (block == nullptr) return;
+    const LargeBlock* const other = before(*block);
+    if (block->starts_run == (other == nullptr || other->generation != block->generation)) return;
     block->starts_run = !block->starts_run;
     block->starts_run ? resources_->pages.charge(1) : resources_->pages.refund(1);
   }
@@ -189,6 +196,7 @@ class Registry {
   size_t held_bytes_ = 0;
   LargeBlock* spare_ = nullptr;
   size_t vacant_bytes_ = 0;
+  uint8_t generation_ = 0;
   IndexList<LargeBlock*> vacancies_[kRanks];
   [[no_unique_address]] std::conditional_t<kOutlines, Outlines<Plan>, Nothing> outlines_;
 };

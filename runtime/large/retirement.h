@@ -65,12 +65,13 @@ class Retirement {
     }
   }
 
-  // Builds a span at the end of a vacancy.
-  bool reuse(Span& span, Shape shape) {
+  // Builds a span at the end of a vacancy, whose generation it keeps.
+  bool reuse(Span& span, Shape shape, uint8_t& generation) {
     LargeBlock* vacancy = registry_->vacancy_for(shape.length());
     if (vacancy == nullptr) return false;
     const Range range = {vacancy->end - shape.length(), shape.length()};
     if (!pages_->renew(range, range)) return false;
+    generation = vacancy->generation;
     registry_->take_vacancy(*vacancy);
     vacancy->end = range.start;
     vacancy->all().bytes == 0 ? registry_->remove(*vacancy) : registry_->add_vacancy(*vacancy);

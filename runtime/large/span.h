@@ -52,11 +52,11 @@ class Spans {
 
   explicit Spans(Pages<Plan, Os>& pages) : pages_(pages) {}
 
-  // `slack` is the alignment less a page, or 0. Guards that are protected from the first are never
-  // charged as memory, or faulted in by a lock.
-  bool map(Span& span, Shape shape, size_t slack) {
+  // `slack` is the alignment less a page, or 0, and `gap` is left unmapped after the span. Guards
+  // that are protected from the first are never charged as memory, or faulted in by a lock.
+  TEMPER_INLINE bool map(Span& span, Shape shape, size_t slack, size_t gap = 0) {
     const bool shut = Plan::large_guards && pages_.has_plenty_for_large_blocks();
-    const size_t length = shape.length() + slack;
+    const size_t length = shape.length() + slack + gap;
     Range all = {Os::map(length, shut ? Access::kNone : Access::kData), length};
     if (all.start == 0) return false;
     const size_t alignment = slack == 0 ? 1 : 2 * floor_power_of_two(slack);

@@ -12,7 +12,8 @@ enum class SizedFree : uint8_t { kOff, kClass, kExact };
 enum class ExitCheck : uint8_t { kOff, kBounded, kWhole };
 
 // A segment is `slabs` strides, each a slab and then a gap that may be a guard.
-// Its metadata is a header, the list nodes, and then a record per stride: the states and a bitmap.
+// Its metadata is a header, the list nodes, and then a record per stride: a bitmap and the states.
+// In that order, a slab that is little used touches one page of its record.
 struct ClassPlan {
   uint32_t index;
   uint32_t size;  // of a slot, canary included
@@ -23,8 +24,8 @@ struct ClassPlan {
   Reciprocal per_stride;  // exact for offsets within a segment
   Reciprocal per_slot;    // exact for offsets within a stride
 
-  uint32_t cells;  // 16-bit words in a slot's state
-  uint32_t records_at;
+  uint32_t cells;      // 16-bit words in a slot's state
+  uint32_t states_at;  // of the first stride
   uint32_t record_bytes;
   uint32_t metadata_bytes;  // has a record for the part of a stride at the segment's end, too
 

@@ -23,7 +23,7 @@ class Arenas {
   }
 
   // Returns slots to whichever arenas they came from, with one lock for each. Reorders `slots`.
-  TEMPER_SLOW void give_back(const ClassPlan& c, Slot* slots, size_t count) {
+  TEMPER_SLOW void give_back(const ClassPlan& c, Slot* slots, size_t count, bool are_remote) {
     while (count > 0) {
       const size_t arena = ground_->segments.entry(slots[0].address).arena();
       count = change(at(arena, c.index), [&](Class& slabs) {
@@ -36,6 +36,7 @@ class Arenas {
             slots[others++] = slots[i++];
           }
         }
+        if (are_remote) slabs.note_remote(count - others);
         return others;
       });
     }

@@ -25,10 +25,10 @@ class WideReciprocal {
 struct alignas(64) Ruler {
   WideReciprocal per_stride, per_slot;
   uint32_t stride = 0, size = 0, slots = 0;
-  uint32_t cell_bytes = 0, record_bytes = 0, records_at = 0;
+  uint32_t cell_bytes = 0, record_bytes = 0, states_at = 0;
 
   struct Reading {
-    uint32_t record;  // bytes into the segment's metadata
+    uint32_t states;  // bytes into the segment's metadata
     uint32_t within_stride;
     uint32_t slot;
   };
@@ -37,11 +37,11 @@ struct alignas(64) Ruler {
   [[nodiscard]] TEMPER_INLINE constexpr Reading read(uint32_t offset) const {
     const uint32_t strides = per_stride.divide(offset);
     const uint32_t within = offset - strides * stride;
-    return {records_at + strides * record_bytes, within, per_slot.divide(within)};
+    return {states_at + strides * record_bytes, within, per_slot.divide(within)};
   }
 
   [[nodiscard]] TEMPER_INLINE constexpr uint32_t cell(Reading at) const {
-    return at.record + at.slot * cell_bytes;
+    return at.states + at.slot * cell_bytes;
   }
 
   [[nodiscard]] TEMPER_INLINE constexpr uint32_t within_slot(Reading at) const {
@@ -62,7 +62,7 @@ inline constexpr auto kRulers = [] {
                            c.slots,
                            c.cells * uint32_t{sizeof(Cell)},
                            c.record_bytes,
-                           c.records_at};
+                           c.states_at};
   }
   return rulers;
 }();

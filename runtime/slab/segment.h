@@ -5,6 +5,7 @@
 #pragma once
 
 #include "base/bitmap.h"
+#include "base/bytes.h"
 #include "base/index_list.h"
 #include "os/pages.h"
 #include "slab/slot.h"
@@ -111,7 +112,7 @@ class Segment {
   }
 
   [[nodiscard]] TEMPER_INLINE Cell* cell(const ClassPlan& c, size_t stride, size_t slot) const {
-    return reinterpret_cast<Cell*>(record(c, stride)) + slot * c.cells;
+    return reinterpret_cast<Cell*>(states(c, stride)) + slot * c.cells;
   }
 
   [[nodiscard]] TEMPER_INLINE Cell* cell_at(size_t offset) const {
@@ -119,11 +120,11 @@ class Segment {
   }
 
   [[nodiscard]] uint64_t* bitmap(const ClassPlan& c, size_t stride) const {
-    return reinterpret_cast<uint64_t*>(record(c, stride + 1) - Bitmap::bytes_for(c.slots));
+    return reinterpret_cast<uint64_t*>(states(c, stride) - Bitmap::bytes_for(c.slots));
   }
 
   [[nodiscard]] Range records(const ClassPlan& c) const {
-    return {reinterpret_cast<uintptr_t>(record(c, 0)), size_t{c.metadata_bytes} - c.records_at};
+    return between(as_address(bitmap(c, 0)), as_address(metadata_) + c.metadata_bytes);
   }
 
   [[nodiscard]] SegmentHeader& header() const {
@@ -139,8 +140,8 @@ class Segment {
 
   [[nodiscard]] TEMPER_INLINE uintptr_t word() const { return word_.template load<kRelaxed>(); }
 
-  [[nodiscard]] TEMPER_INLINE char* record(const ClassPlan& c, size_t stride) const {
-    return metadata_ + c.records_at + stride * c.record_bytes;
+  [[nodiscard]] TEMPER_INLINE char* states(const ClassPlan& c, size_t stride) const {
+    return metadata_ + c.states_at + stride * c.record_bytes;
   }
 
   Atomic<uintptr_t> word_;  // the base, the arena, and one more than the class

@@ -36,6 +36,7 @@ class SizeClass {
     }
     if (left > 0) __builtin_memmove(out, out + left, (wanted - left) * sizeof(Slot));
     taken_ += wanted - left;
+    remote_ = static_cast<uint32_t>(excess(remote_, wanted));
     return wanted - left;
   }
 
@@ -66,6 +67,12 @@ class SizeClass {
     return done;
   }
 
+  // For slots that another arena's thread freed. Where a quarter or more go that way, lanes would
+  // only make the two threads share more cache lines.
+  void note_remote(size_t slots) {
+    if (c_->lanes != 0) remote_ = static_cast<uint32_t>(min<size_t>(remote_ + 4 * slots, 1 << 16));
+  }
+
   [[nodiscard]] bool has_warm_slab() const { return !list(List::kWarm).empty(); }
 
   // Sends the slab that has been warm longest to quarantine. Requires has_warm_slab().
@@ -80,7 +87,9 @@ class SizeClass {
     retention().lost_idle(c_->slab_bytes);
     quarantine(slab.id());
     SegmentHeader& header = slab.segment->header();
-    if (--header.open == 0 && header.mapped > c_->slabs / 2) unmap_idle(*slab.segment);
+    if (--header.open == 0 && header.mapped > c_->slabs / 2 && !is_cycling()) {
+      unmap_idle(*slab.segment);
+    }
     return {};
   }
 
@@ -113,7 +122,7 @@ class SizeClass {
     statistics.small_blocks += taken_;
     statistics.small_in_use += taken_ * c_->size;
     statistics.small_retained += list(List::kWarm).size() * c_->slab_bytes;
-    statistics.small_mapped += mapped_ * c_->slab_bytes;
+    statistics.small_mapped += size_t{mapped_} * c_->slab_bytes;
   }
 
  private:
@@ -133,7 +142,7 @@ class SizeClass {
       return Slot{first.address + number * size, first.cell + number * cells};
     };
     const bool busy = list(List::kFull).size() >= kBusy;
-    if (picks != nullptr && busy && count >= c.choices) {
+    if (picks != nullptr && busy && remote_ == 0 && count >= c.choices) {
       count = min(count, kMostDealt);
       Slot* const batch = out + wanted - count;
       deal_in_lanes(c, slab.bitmap(c), directions(slab), picks + wanted - count, count,
@@ -228,6 +237,7 @@ class SizeClass {
   void note_open(Slab<Plan> slab) {
     if (slab.node().list == List::kNone && slab.gap_is_guard(*c_))
       move(slab.id() + 1, List::kGuard);
+    *slab.segment->bitmap(*c_, slab.index) = 0;  // as it is; a fresh page read first faults twice
     move(slab.id(), List::kPartial);
     slab.segment->header().open++;
     retention().gained(c_->slab_bytes);
@@ -240,6 +250,13 @@ class SizeClass {
     if (held.size() <= Plan::quarantine_length + Plan::quarantine_random) return;
     const size_t position = ground_->resources.random_below(Plan::quarantine_random + 1);
     move(held.nth(position, links()), List::kEmpty);
+  }
+
+  // A quarantine that is longer than a segment leaves whole segments idle even in steady use, and
+  // they are soon wanted again. A heap that has shrunk shows by the slabs that pile up after it.
+  [[nodiscard]] bool is_cycling() const {
+    return Plan::quarantine_length > c_->slabs && list(List::kEmpty).size() < c_->slabs &&
+           ground_->resources.pages.has_plenty();
   }
 
   // A segment with no open slab gives back its page tables and its records as well. Those of slots
@@ -288,7 +305,8 @@ class SizeClass {
   IndexList<SlabId> lists_[6];
   uint32_t arena_ = 0;
   uint32_t secret_ = 0;   // behind the directions of lanes
-  size_t mapped_ = 0;     // strides
+  uint32_t mapped_ = 0;   // strides
+  uint32_t remote_ = 0;   // slots to take before lanes are used again
   Slab<Plan> next_ = {};  // the first that was never carved, in the newest segment
 };
 

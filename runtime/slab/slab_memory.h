@@ -54,9 +54,9 @@ class SlabMemory {
 
   // Each run of mapped strides is a mapping, and is paid for.
   void note_mapped(Slab<Plan> slab) {
+    slab.node().mapped = true;  // before any read, or a fresh page of nodes would fault twice
     pages_.charge(1);
     pages_.refund(mapped_neighbours(slab));
-    slab.node().mapped = true;
     slab.segment->header().mapped++;
     if (slab.gap_is_guard(c_)) slab.gap_node().seal = pages_.guard(slab.gap(c_), 2);
   }

@@ -44,7 +44,8 @@ def test_slots_fit_their_slab_and_slabs_their_segment_with_room_for_guards(plan)
         assert c.slab_bytes % page == c.stride % page == 0
         assert (c.stride > c.slab_bytes) == (plan.config.hardening.guard_interval > 0)
         assert plan.tuning.least_slabs <= c.slabs <= plan.segment_bytes // c.stride
-        assert c.records_at + c.slabs * c.record_bytes <= c.metadata_bytes < 1 << 32
+        last_states = c.states_at + (c.slabs - 1) * c.record_bytes
+        assert last_states + 2 * c.cells * c.slots <= c.metadata_bytes < 1 << 32
         assert 8 * c.record_bytes >= c.slots * (16 * c.cells + 1)
 
 

@@ -125,6 +125,7 @@ TEST_F(MappingBudget, HolesThatAForkedChildMakesStayWithinIt) {
       for (size_t i = 0; i < blocks.size(); i += 2) free(blocks[i]);
       EXPECT_LT(count_mappings(), most);
       for (size_t i = 0; i < blocks.size(); i += 2) blocks[i] = allocate(size);
+      EXPECT_LT(count_mappings(), most);
       for (size_t i = 1; i < blocks.size(); i += 2) opaque(realloc(blocks[i], size - page_size()));
       EXPECT_LT(count_mappings(), most);
     });

@@ -8,6 +8,8 @@
 #include <csignal>
 #include <cstdlib>
 #include <cstring>
+#include <set>
+#include <utility>
 
 #include "blocks.h"
 #include "sandbox.h"
@@ -31,6 +33,7 @@ const Deed kDeeds[] = {
     {"WipeOnFork", [](char* b, size_t n) { return madvise(b, n, MADV_WIPEONFORK); }},
     {"DontFork", [](char* b, size_t n) { return madvise(b, n, MADV_DONTFORK); }},
     {"DontDump", [](char* b, size_t n) { return madvise(b, n, MADV_DONTDUMP); }},
+    {"HugePages", [](char* b, size_t n) { return madvise(b, n, MADV_HUGEPAGE); }},
     {"ReadOnly", [](char* b, size_t n) { return mprotect(b, n, PROT_READ); }},
     {"Executable", [](char* b, size_t n) { return mprotect(b, n, PROT_READ | PROT_EXEC); }},
     {"NoAccess", [](char* b, size_t n) { return mprotect(b, n, PROT_NONE); }, false},
@@ -181,6 +184,42 @@ TEST(RecycledPages, TakeNoFaults) {
     const size_t before = page_faults();
     for (int round = 0; round < 20; round++) free(filled(MiB));
     EXPECT_LT(page_faults() - before, 40U);
+  });
+}
+
+TEST(RecycledPages, AreNeverThoseOfAReadOnlyBlock) {
+  in_child([] {
+    recycle_blocks_of(MiB);
+    char* block = filled(MiB);
+    ASSERT_EQ(mprotect(block, MiB, PROT_READ), 0);
+    free(opaque(block));
+    EXPECT_TRUE(holds_only(filled(MiB), MiB, kFill));
+  });
+}
+
+TEST(RecycledPages, GiveWayToWholeHugePagesAtRandomDistancesForAProgramThatAdvisesThem) {
+  SKIP_UNDER_QEMU_USER("ignores the advice");
+  SKIP_UNLESS_SET("hardening.large_guards");
+  if (page_size() != 4 * KiB) GTEST_SKIP() << "huge pages are too long";
+  if (number("heap.retain_max") < 32 * MiB) GTEST_SKIP() << "heap.retain_max is too small";
+  in_fresh_process([] {
+    constexpr size_t kSize = 8 * MiB;
+    const std::string usual = flags_of(filled(kSize));
+    for (int round = 0; round < 4; round++) {
+      char* block = allocate(kSize);
+      if (madvise(block, kSize, MADV_HUGEPAGE) != 0) return;  // this kernel has none
+      free(block);
+    }
+    std::set<uintptr_t> distances;
+    uintptr_t last = 0;
+    for (int round = 0; round < 32; round++) {
+      char* block = allocate(kSize);
+      EXPECT_EQ(address_of(block) % (2 * MiB), 0U);
+      EXPECT_EQ(flags_of(block), usual);
+      EXPECT_FALSE(readable(block - 1) || readable(block + kSize));
+      distances.insert(address_of(block) - std::exchange(last, address_of(block)));
+    }
+    EXPECT_GT(distances.size(), 16U);
   });
 }
 

@@ -9,6 +9,7 @@
 #include <map>
 #include <set>
 #include <span>
+#include <utility>
 
 #include "blocks.h"
 #include "probes.h"
@@ -155,14 +156,15 @@ TEST(SlabQuarantine, EmptySlabsGiveUpTheirPagesAndTrapIfSealed) {
     const std::vector<char*> blocks = filled_blocks(8 * MiB / 1000, 1000);
     free_all(blocks);
     malloc_trim(0);
+    const auto resident = std::count_if(blocks.begin(), blocks.end(), is_resident);
+    EXPECT_LT(size_t(resident), blocks.size() / 4);
+    // Second, since asking maps the zero page.
     const auto trapping = std::count_if(blocks.begin(), blocks.end(), std::not_fn(readable));
     if (enabled("hardening.seal_empty_slabs")) {
       const size_t slots = number("heap.slab_size") / slot_for(1000);
       EXPECT_GE(size_t(trapping),
                 std::min(number("hardening.quarantine_length") * slots, 4000UL) / 2);
     }
-    const auto resident = std::count_if(blocks.begin(), blocks.end(), is_resident);
-    EXPECT_LT(size_t(resident), blocks.size() / 4);
   });
 }
 
@@ -182,6 +184,39 @@ TEST(SlabQuarantine, AnEmptiedSlabIsNotTheNextOneUsed) {
     }();
     ASSERT_FALSE(returned.empty());
     for (char* block : filled_blocks(count, size)) EXPECT_FALSE(returned.contains(block));
+  });
+}
+
+TEST(SlabQuarantine, ALongOneInSteadyUseKeepsItsAddresses) {
+  if (number("heap.retain_max") != 0 || number("hardening.quarantine_length") < 1024) {
+    GTEST_SKIP() << "slabs do not pass through a long quarantine in steady use";
+  }
+  SKIP_UNDER_QEMU_USER("cannot execute the suite anew");
+  in_fresh_process([] {
+    size_t mapped = 0;
+    for (size_t round = 0; round < 3 * number("hardening.quarantine_length"); round++) {
+      free(allocate(capacity_of(slot_sizes().back())));
+      ASSERT_LE(std::exchange(mapped, statistics().small_mapped), statistics().small_mapped);
+    }
+  });
+}
+
+TEST(RandomSlots, ComeInLanesUnlessAnotherArenaFreesThem) {
+  if (number("hardening.random_slots") != 16 || number("heap.slab_size") != 64 * KiB ||
+      number("heap.arenas") == 1 || number("cache.length") < 64 || slot_for(56) > 128) {
+    GTEST_SKIP() << "this plan may have no lanes";
+  }
+  SKIP_UNDER_QEMU_USER("cannot execute the suite anew");
+  in_fresh_process([] {
+    const auto near_share = [](const std::vector<char*>& blocks) {
+      double near = 0;
+      for (size_t i = 1; i < blocks.size(); i++) near += labs(blocks[i] - blocks[i - 1]) < 4096;
+      return near / static_cast<double>(blocks.size());
+    };
+    const std::vector<char*> first = filled_blocks(50'000, 56);
+    EXPECT_LT(near_share(first), 0.5);
+    on_another_thread([&] { free_all(first); });
+    EXPECT_GT(near_share(filled_blocks(50'000, 56)), 0.7);
   });
 }
 
