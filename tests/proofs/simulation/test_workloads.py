@@ -90,7 +90,7 @@ def test_random_failures_leave_the_heap_whole(workload, seed):
 
 
 def test_the_heap_stays_whole_as_memory_runs_out_and_returns(workload):
-    counts = workload(seed=1, operations=4000, pages=384)
+    counts = workload(seed=1, operations=4000, pages=512)
     assert 0 < counts["failed_requests"] < 2000
 
 
