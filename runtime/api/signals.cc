@@ -51,6 +51,9 @@ constexpr unsigned flags_of(size_t entry) {
 
 constexpr unsigned kAllOwnFlags = flags_of(kEntryCount - 1);
 
+#ifdef __x86_64__  // qemu-user 7.2 enters a handler with the stack misaligned
+[[gnu::force_align_arg_pointer]]
+#endif
 TEMPER_RARE void handle(siginfo_t* info, void* context) {
   const Fault fault(info, context);
   // The kernel drops a signal that is sent to the first process of a container, if it is unhandled.
