@@ -9,6 +9,8 @@ CACHES = Scale(classes=(32,), segment=256)
 ARENAS = Scale(classes=(16,), segment=256, arenas=2, cached=1, retained=0, warm_up_calls=0)
 CLASSES = Scale(classes=(32, 128), segment=512, segments=8, arenas=2)
 SLABS_IN_ORDER, ARENAS_IN_ORDER = replace(SLABS, shuffled=False), replace(ARENAS, shuffled=False)
+# Room to keep a freed large block of up to three pages, and the page before it.
+KEEPING = replace(SLABS_IN_ORDER, retained=4 * PAGE)
 SAMPLES = Scale(classes=(32,), segment=1024, segments=8, cached=0, shuffled=False, samples=2)
 
 MOST_STATES = 2_000_000
@@ -119,7 +121,7 @@ SEARCHES = (
     Search(
         "large-realloc",
         "large blocks stay whole and zeroed as their pages are moved and reused",
-        SLABS_IN_ORDER,
+        KEEPING,
         sizes=(100, 380),
         live=1,
         reallocs=True,
@@ -129,6 +131,16 @@ SEARCHES = (
         "what a program does to a block's pages reaches neither another block nor the heap",
         SLABS_IN_ORDER,
         sizes=(100, 380),
+        live=1,
+        reallocs=True,
+        tampers=True,
+        widest_draw=1,
+    ),
+    Search(
+        "large-growth",
+        "the same holds of blocks that grow in place, or are made of kept pages",
+        KEEPING,
+        sizes=(100, 190),
         live=1,
         reallocs=True,
         tampers=True,
@@ -175,7 +187,7 @@ SEARCHES = (
     Search(
         "reuse-failures",
         "the same holds while the pages of freed large blocks are kept and reused",
-        SLABS_IN_ORDER,
+        KEEPING,
         sizes=(100,),
         live=1,
         failures=1,
