@@ -98,7 +98,7 @@ size_t prepare(const Call& row, size_t excess) {
   const size_t count = (size - kOffset) / row.unit + excess;
   fill(block, size, row.unit, excess == 0);
   fill(other, count * row.unit, row.unit, true);
-  if (strstr(row.name, "cat") != nullptr && row.writes) block[kOffset] = 0;
+  if (strstr(row.name, "cat") != nullptr) *(row.writes ? block + kOffset : other) = 0;
   std::copy_n(block, size, before);
   return count;
 }
@@ -139,11 +139,20 @@ void expect_refusal(const Call& row, void* function, bool freed) {
   close(report);
 }
 
+// A neighbour's own `read` is what dlsym finds, but a caller that was linked names glibc's version.
+void* find(const char* name) {
+  void* const found = dlsym(RTLD_DEFAULT, name);
+  Dl_info home{};
+  if (dladdr(found, &home) == 0 || strstr(home.dli_fname, "neighbour") == nullptr) return found;
+  void* const on_x86 = dlvsym(RTLD_DEFAULT, name, "GLIBC_2.2.5");
+  return on_x86 != nullptr ? on_x86 : dlvsym(RTLD_DEFAULT, name, "GLIBC_2.17");
+}
+
 }  // namespace
 
 int main() {
   for (const Call& row : kCalls) {
-    void* const function = dlsym(RTLD_DEFAULT, row.name);
+    void* const function = find(row.name);
     for (const size_t bytes : {kSmall, kLarge}) {
       block = static_cast<char*>(malloc(size = bytes));
       CHECK(is_tempers(block));

@@ -5,6 +5,8 @@
 
 #include "check.h"
 
+int mallopt(int parameter, int value) __attribute__((weak));  // musl has none
+
 enum { kThreads = 200, kStack = 1 << 18 };
 static pthread_key_t key;
 
@@ -36,6 +38,7 @@ static size_t metadata_after_threads(void) {
 
 int main(void) {
   use_the_heap();
+  mallopt(-1, -1);  // M_TRIM_THRESHOLD; it ends sampling, whose first sample takes metadata
   CHECK(pthread_key_create(&key, destroy) == 0);
   const size_t warm = metadata_after_threads();
   CHECK(metadata_after_threads() == warm);
