@@ -26,8 +26,9 @@ sock_filter if_equal(int value, uint8_t skip) {
   return {BPF_JMP | BPF_JEQ | BPF_K, 0, skip, uint32_t(value)};
 }
 
-bool install(Filter filter) {
-  const sock_fprog program{static_cast<uint16_t>(filter.size()), filter.data()};
+bool install(const Filter& filter) {
+  const sock_fprog program{static_cast<uint16_t>(filter.size()),
+                           const_cast<sock_filter*>(filter.data())};
   return prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
          prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program) == 0;
 }
@@ -82,7 +83,8 @@ void forbid(int call) {
 }
 
 void allow_only(std::initializer_list<int> calls) {
-  Filter filter = {load(offsetof(seccomp_data, nr))};
+  static Filter filter;  // since freeing it may take a call that is no longer allowed
+  filter = {load(offsetof(seccomp_data, nr))};
   for (const int call : calls) {
     filter.insert(filter.end(), {if_equal(call, 1), verdict(SECCOMP_RET_ALLOW)});
   }
