@@ -122,7 +122,7 @@ class SamplePool {
     statistics.small_blocks += live_.size();
     for (const ClassPlan& c : Plan::classes) {
       statistics.small_in_use += size_t{live_in_[c.index]} * c.size;
-      statistics.small_mapped += size_t{live_in_[c.index]} * c.size;
+      statistics.small_mapped += size_t{live_in_[c.index]} * round_up(c.size, Plan::page_size);
     }
   }
 
