@@ -82,9 +82,11 @@ void probe_slot_reuse_in(Survey& survey, uint64_t slot) {
 // Empties slabs and has them purged. Gives whether their slots then trap, and how many stay
 // away when more than as many are allocated.
 Numbers purged_slots(const Library& library, uint64_t slot, size_t count) {
-  // A segment with no block left may be unmapped, sealed or not, so the first and last keep some.
+  // A segment with no block left may be unmapped, sealed or not, so the first, the last and one in
+  // the middle keep some. Only the middle one is sure to have an emptied slab as well.
   static_cast<void>(library.allocate(request_for(slot)));
-  const Blocks freed = library.allocate(request_for(slot), count);
+  Blocks freed = library.allocate(request_for(slot), count + 1);
+  freed.erase(freed.begin() + static_cast<ptrdiff_t>(count / 2));
   static_cast<void>(library.allocate(request_for(slot), kDrain));
   library.release(freed);
   library.malloc_trim(0);
