@@ -1,5 +1,6 @@
 """The arithmetic of slabs: how big one is, and how to divide by its constants."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 MOST_SLOTS = 32768  # a slab's node counts them in 16 bits
@@ -21,14 +22,22 @@ def floor_power_of_two(number: int) -> int:
     return 1 << (number.bit_length() - 1)
 
 
-def reciprocal(divisor: int, limit: int) -> Reciprocal:
-    """The smallest that is sure to be exact for every n below the limit."""
-    shift = 0
+def reciprocal(divisor: int, limit: int, shift: int = 0) -> Reciprocal:
+    """The smallest, from that shift up, that is sure to be exact for every n below the limit."""
     while True:
         multiplier = -(-(1 << shift) // divisor)
         if (multiplier * divisor - (1 << shift)) * (limit - 1) < 1 << shift:
             return Reciprocal(multiplier, shift)
         shift += 1
+
+
+def reciprocals(divisors: Sequence[int], limits: Sequence[int]) -> list[Reciprocal]:
+    """One for each divisor and limit; all with one shift, unless a product would overflow."""
+    own = list(map(reciprocal, divisors, limits))
+    shift = max(each.shift for each in own)
+    alike = [reciprocal(*pair, shift) for pair in zip(divisors, limits, strict=True)]
+    fit = all(each.multiplier * limit >> 64 == 0 for each, limit in zip(alike, limits, strict=True))
+    return alike if fit else own
 
 
 def slab_bytes(slot: int, page: int, target: int) -> int:

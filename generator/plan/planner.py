@@ -4,6 +4,7 @@ The runtime does not trust these numbers: the compiler checks them again in ever
 """
 
 import bisect
+import itertools
 from dataclasses import dataclass
 
 from generator.config.schema import Config
@@ -74,7 +75,8 @@ class ClassPlan:
 class Tuning:
     """Numbers that no config sets. The proofs shrink them, along with the page."""
 
-    most_inline_bytes: int = 1024  # classes up to this get their own straight-line code
+    most_inline_bytes: int = 1024  # classes up to this get straight-line code
+    run_ends: tuple[int, ...] = (64, 128, 256, 512)  # classes between these share that code
     warm_up_calls: int = 24  # before a thread gets a cache, and again before a class gets a bin
     metadata_step: int = 512 * KIB
     placement_attempts: int = 24
@@ -102,6 +104,16 @@ class Plan:
     @property
     def segment_shift(self) -> int:
         return self.segment_bytes.bit_length() - 1
+
+    @property
+    def runs(self) -> list[list[ClassPlan]]:
+        """The classes that share a copy of the hot paths. With no wipe, a slot's length is data."""
+        wipes = self.config.hardening.wipe_on_free
+        ends = sorted((*self.tuning.run_ends, self.tuning.most_inline_bytes)) if wipes else []
+        runs = itertools.groupby(
+            self.classes, lambda c: (bisect.bisect_left(ends, c.size), c.cells)
+        )
+        return [list(run) for _, run in runs]
 
 
 def _bin(config: Config, slot: int, at: int) -> Bin:
@@ -144,6 +156,7 @@ def make_plan(config: Config, tuning: Tuning | None = None) -> Plan:
     targets = [min(heap.slab_size, size * heap.slab_slots) for size in sizes]
     strides = [geometry.slab_bytes(s, page, t) + gap for s, t in zip(sizes, targets, strict=True)]
     segment = _segment_bytes(config, strides, tuning)
+    per_slot = geometry.reciprocals(sizes, strides)
 
     classes: list[ClassPlan] = []
     entries = 0
@@ -162,7 +175,7 @@ def make_plan(config: Config, tuning: Tuning | None = None) -> Plan:
                 stride=stride,
                 slabs=slabs,
                 per_stride=geometry.reciprocal(stride, segment),
-                per_slot=geometry.reciprocal(size, stride),
+                per_slot=per_slot[index],
                 cells=cells,
                 states_at=records_at + bitmap_bytes,
                 record_bytes=record_bytes,

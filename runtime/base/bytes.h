@@ -15,14 +15,15 @@ TEMPER_INLINE uintptr_t as_address(const void* p) { return reinterpret_cast<uint
 inline constexpr size_t kCacheLine = 64;
 inline constexpr size_t kMostPrefetched = 16 * kCacheLine;  // the CPU finds the rest by itself
 
-// Asks for the first cache lines of a range, to write to them.
-TEMPER_INLINE void prefetch_start(Range range) {
-  const size_t bytes = min(range.bytes, kMostPrefetched);
+// Asks for the first cache lines of a range of at least kLeast bytes, and for its last.
+template <size_t kLeast>
+TEMPER_INLINE void prefetch(Range range) {
+  constexpr size_t kFirstBytes = min(kLeast, kMostPrefetched);
 #pragma GCC unroll 16
-  for (size_t at = 0; at < bytes; at += kCacheLine) {
+  for (size_t at = 0; at < kFirstBytes; at += kCacheLine) {
     __builtin_prefetch(as_pointer(range.start + at), 1);
   }
-  if (bytes % kCacheLine != 0) __builtin_prefetch(as_pointer(range.start + bytes - 1), 1);
+  __builtin_prefetch(as_pointer(range.end() - 1), 1);
 }
 
 // A Width has `Vector`, and `any(vector)` for "not zero". Every CPU has this one.
@@ -31,40 +32,53 @@ struct Narrow {
   TEMPER_INLINE static bool any(const Vector& v) { return (v[0] | v[1]) != 0; }
 };
 
-// Straight-line code for a whole slot of kBytes, given any range that starts with it. The last
-// vector may overlap the one before it.
-template <class Width, size_t kBytes>
-struct FixedBytes {
-  using Vector = typename Width::Vector;
-  static constexpr size_t kLast = kBytes - sizeof(Vector);
+// Straight-line code for a slot of kLeast to kMost bytes. It is taken in pieces of one length,
+// which overlap as far as need be, so that no branch depends on the slot's.
+template <class Width, size_t kLeast, size_t kMost>
+class FixedBytes {
+ public:
+  // A long slot is wiped only as far as it was used: a stray write beyond that is left for the
+  // check to find.
+  static constexpr bool kWipesWholeSlots = kMost <= 512;
 
-  TEMPER_INLINE static bool is_zero(Range range) {
-    Vector seen = *reinterpret_cast<const Vector*>(range.start + kLast);
+  TEMPER_INLINE static bool is_zero(Range slot) {
+    Vector seen = {};
+#pragma GCC unroll 16
+    for (size_t piece = 0; piece < kPieces; piece++) {
+      const uintptr_t start = slot.start + offset(piece, slot.bytes - kPiece);
 #pragma GCC unroll 64
-    for (size_t at = 0; at < kLast; at += sizeof(Vector)) {
-      seen |= *reinterpret_cast<const Vector*>(range.start + at);
+      for (size_t at = 0; at < kPiece; at += sizeof(Vector)) seen |= vector(start, at);
     }
     return !Width::any(seen);
   }
 
-  // A long slot is wiped in two halves that may overlap, to end where the range does: a stray write
-  // beyond that is left for the check to find.
+  // Requires a range that starts a slot. It may go on to the slot's first kLeast bytes.
   TEMPER_INLINE static void wipe(Range range) {
-    if constexpr (kBytes <= 512) {
-      clear(range.start);
-    } else {
-      constexpr size_t kHalf = round_up(kBytes / 2, 16);
-      FixedBytes<Width, kHalf>::clear(range.start);
-      FixedBytes<Width, kHalf>::clear(range.start + excess(range.bytes, kHalf));
+    const size_t last = kWipesWholeSlots ? range.bytes - kPiece : excess(range.bytes, kPiece);
+#pragma GCC unroll 16
+    for (size_t piece = 0; piece < kPieces; piece++) {
+      const uintptr_t start = range.start + offset(piece, last);
+#pragma GCC unroll 64
+      for (size_t at = 0; at < kPiece; at += sizeof(Vector)) vector(start, at) = Vector{};
     }
   }
 
-  TEMPER_INLINE static void clear(uintptr_t start) {
-#pragma GCC unroll 64
-    for (size_t at = 0; at < kLast; at += sizeof(Vector)) {
-      *reinterpret_cast<Vector*>(start + at) = Vector{};
-    }
-    *reinterpret_cast<Vector*>(start + kLast) = Vector{};
+ private:
+  using Vector = typename Width::Vector;
+  static constexpr size_t kPieces = max<size_t>((kMost - 1) / kLeast + 1, kWipesWholeSlots ? 1 : 2);
+  static constexpr size_t kPiece = round_up((kMost - 1) / kPieces + 1, 16);
+  static_assert(sizeof(Vector) <= kPiece && kPiece <= kLeast);
+
+  TEMPER_INLINE static size_t offset(size_t piece, size_t last) {
+    if (piece + 1 == kPieces) return last;
+    size_t at = piece * kPiece;
+    if (piece != 0) asm("" : "+r"(at));  // or GCC branches, to use the constant
+    return min(at, last);
+  }
+
+  // A piece's last vector may overlap the one before it.
+  TEMPER_INLINE static Vector& vector(uintptr_t piece, size_t at) {
+    return *reinterpret_cast<Vector*>(piece + min(at, kPiece - sizeof(Vector)));
   }
 };
 

@@ -22,15 +22,15 @@ constexpr bool is_exact_below(Reciprocal reciprocal, size_t divisor, size_t limi
   return exact(min(divisor, limit - 1)) && exact(limit / divisor * divisor - 1) && exact(limit - 1);
 }
 
-// Stands in for the fast paths, so that each entry of a dispatch table is the class it serves.
+// Stands in for the fast paths, so that each entry of a dispatch table is the classes it serves.
 struct PathNames {
-  using Allocate = int;
-  using Release = int;
-  template <int kIndex>
-  static constexpr int allocate = kIndex;
-  template <int kIndex>
-  static constexpr int release = kIndex;
-  static constexpr int allocate_any = -1, release_any = -1, release_other = -2;
+  using Allocate = Range;
+  using Release = Range;
+  template <size_t kFirst, size_t kLast>
+  static constexpr Range allocate = between(kFirst, kLast + 1);
+  template <size_t kFirst, size_t kLast>
+  static constexpr Range release = between(kFirst, kLast + 1);
+  static constexpr Range release_other = {};
 };
 
 template <class Plan, size_t kIndex>
@@ -48,7 +48,9 @@ struct ClassChecks {
     return true;
   }
 
-  static constexpr bool serves(int path, int general) { return path == kIndex || path == general; }
+  static constexpr bool serves(Range run) {
+    return run.start <= kIndex && kIndex < run.end() && run.end() <= Plan::class_count;
+  }
 
   static constexpr size_t bin_end(const ClassPlan& of) {
     return size_t{of.bin_at} + of.magazine + of.queue + of.shuffle;
@@ -57,9 +59,9 @@ struct ClassChecks {
   static_assert(c.index == kIndex && c.size > kBefore.size, "classes are in rising order");
   static_assert(c.size % kGranule == 0, "slots are aligned as malloc promises");
   static_assert(has_its_granules(), "each size maps to the smallest class that fits");
-  static_assert(serves(Plan::template allocate_table<PathNames>[kIndex], PathNames::allocate_any),
+  static_assert(serves(Plan::template allocate_table<PathNames>[kIndex]),
                 "malloc dispatches to the class's own code");
-  static_assert(serves(Plan::template release_table<PathNames>[kIndex + 1], PathNames::release_any),
+  static_assert(serves(Plan::template release_table<PathNames>[kIndex + 1]),
                 "free dispatches to the class's own code");
 
   static_assert(c.slots > 0 && size_t{c.slots} * c.size <= c.slab_bytes, "slots fit their slab");
@@ -126,7 +128,7 @@ struct PlanChecks {
                 "an id can name every segment");
   static_assert(Plan::arenas > 0 && Plan::arenas <= UINT16_MAX, "a thread can name its arena");
   static_assert(!Plan::check_on_allocate || Plan::wipe_on_free, "only wiped slots are checked");
-  static_assert(Plan::template release_table<PathNames>[0] == PathNames::release_other,
+  static_assert(Plan::template release_table<PathNames>[0].bytes == 0,
                 "an address in no segment goes to no class");
   static_assert(binds_each_class_in_order(), "an arena sets up each class once");
 

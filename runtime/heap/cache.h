@@ -44,11 +44,14 @@ class alignas(16) Cache {
 
   // False, with nothing changed, where there are too few slots or the stream is not ready.
   // Every take uses a byte of it, so a thread that allocates comes by the slow path now and then.
+  // The slot is known to have kLeast bytes or more.
+  template <size_t kLeast = 0>
   TEMPER_INLINE bool try_take(const ClassPlan& c, Slot& slot) {
-    return try_take(c, c.choices, slot);
+    return try_take<kLeast>(c, c.choices, slot);
   }
 
   // The same, among a smaller power of two.
+  template <size_t kLeast = 0>
   TEMPER_INLINE bool try_take(const ClassPlan& c, size_t choices, Slot& slot) {
     Bin& bin = bins_[c.index];
     const size_t have = count(c);
@@ -67,7 +70,9 @@ class alignas(16) Cache {
     pick = static_cast<Pick>(random.pick(c.choices));
     copy(chosen, slot);
     copy(top, chosen);
-    if (c.lanes == 0 && is_cold(c)) fetch(c, entry(c.bin_at, static_cast<size_t>(pick)));
+    if (kAnyCold && c.lanes == 0 && is_cold(c)) {
+      fetch<kLeast>(c, entry(c.bin_at, static_cast<size_t>(pick)));
+    }
     return true;
   }
 
@@ -255,10 +260,18 @@ class alignas(16) Cache {
     return (size_t{c.queue} + c.shuffle) * c.size > size_t{64} << 10;
   }
 
+  // Not for the sake of a longest slot or two, which the CPU reads ahead by itself.
+  static constexpr bool kAnyCold = [] {
+    bool any = false;
+    for (const ClassPlan& c : Plan::classes) any |= c.queue + c.shuffle > 2 && is_cold(c);
+    return any;
+  }();
+
   // A prefetch cannot fault, so the entry may be stale.
+  template <size_t kLeast>
   TEMPER_INLINE static void fetch(const ClassPlan& c, Slot slot) {
     __builtin_prefetch(slot.cell, 1);
-    prefetch_start({slot.address, c.size});
+    prefetch<kLeast>({slot.address, c.size});
   }
 
   TEMPER_INLINE static uint32_t after(uint32_t place, uint32_t length) {

@@ -1,9 +1,10 @@
-// malloc and free for a class. The plan's dispatch tables point at a copy of each for every small
-// class, compiled with that class's constants, and at a general one for the rest.
+// malloc and free for a class. The plan's dispatch tables point at a copy of each for every run of
+// classes, compiled with that run's constants.
 #pragma once
 
 #include <type_traits>
 
+#include "heap/class_run.h"
 #include "heap/slow_paths.h"
 #include "os/vectors.h"
 
@@ -17,32 +18,36 @@ struct FastPaths {
   using Slow = SlowPaths<Plan, Os>;
 
   using Allocate = void* (*)(size_t size, Kind kind, OneThread&, OneRoot&, size_t index);
-  using Release = void (*)(void* block, Claim claim, OneThread&, OneRoot&, const Segment<Plan>&);
+  using Release = void (*)(void* block, Claim claim, OneThread&, OneRoot&, const Segment<Plan>&,
+                           size_t route);
 
-  template <size_t kIndex>
+  template <size_t kFirst, size_t kLast>
   static void* allocate(size_t size, Kind kind, OneThread& thread, OneRoot& root, size_t index) {
-    if constexpr (!kWantsWide<kIndex>) {
-      return allocate_in<Bytes<Narrow, kIndex>>(Plan::classes[kIndex], size, kind, thread, root);
+    using Run = ClassRun<Plan, kFirst, kLast>;
+    if constexpr (!kWantsWide<Run>) {
+      return allocate_in<Run, Bytes<Narrow, Run>>(size, kind, thread, root, index);
     } else {
-      if (Os::has_wide_vectors()) return allocate_wide<kIndex>(size, kind, thread, root);
+      if (Os::has_wide_vectors()) return allocate_wide<Run>(size, kind, thread, root, index);
       return allocate_any(size, kind, thread, root, index);
+    }
+  }
+
+  template <size_t kFirst, size_t kLast>
+  static void release(void* block, Claim claim, OneThread& thread, OneRoot& root,
+                      const Segment<Plan>& segment, size_t route) {
+    using Run = ClassRun<Plan, kFirst, kLast>;
+    if constexpr (!kWantsWide<Run>) {
+      release_in<Run, Bytes<Narrow, Run>>(block, claim, thread, root, segment, route);
+    } else {
+      if (!Os::has_wide_vectors()) return release_any(block, claim, thread, root, segment);
+      release_wide<Run>(block, claim, thread, root, segment, route);
     }
   }
 
   TEMPER_SLOW static void* allocate_any(size_t size, Kind kind, OneThread& thread, OneRoot& root,
                                         size_t index) {
-    return allocate_in<Os>(Plan::classes[index], size, kind, thread, root);
-  }
-
-  template <size_t kIndex>
-  static void release(void* block, Claim claim, OneThread& thread, OneRoot& root,
-                      const Segment<Plan>& segment) {
-    if constexpr (!kWantsWide<kIndex>) {
-      release_in<Bytes<Narrow, kIndex>>(Plan::classes[kIndex], block, claim, thread, root, segment);
-    } else {
-      if (Os::has_wide_vectors()) return release_wide<kIndex>(block, claim, thread, root, segment);
-      release_any(block, claim, thread, root, segment);
-    }
+    return allocate_in<ClassRun<Plan, 0, Plan::class_count - 1>, Os>(size, kind, thread, root,
+                                                                     index);
   }
 
   TEMPER_SLOW static void release_any(void* pointer, Claim claim, OneThread& thread, OneRoot& root,
@@ -51,13 +56,13 @@ struct FastPaths {
     Seized block;
     const Mistake mistake = root.checks().seize(c, segment, as_address(pointer), claim, block);
     if (mistake != Mistake::kNone) [[unlikely]] {
-      return Slow::refuse_release(pointer, claim, mistake, root, c);
+      return Slow::refuse_release(pointer, claim, mistake, root, c.index);
     }
     recycle<Os>(c, segment, block, thread, root);
   }
 
   static void release_other(void* block, Claim claim, OneThread& /*thread*/, OneRoot& root,
-                            const Segment<Plan>& /*segment*/) {
+                            const Segment<Plan>& /*segment*/, size_t /*route*/) {
     LargePaths<Plan, Os>::release(block, claim, root, {});
   }
 
@@ -70,48 +75,54 @@ struct FastPaths {
     slot.address += segment.is_in(thread.arena) ? 0 : Cache<Plan, Os>::kRemote;
     Cache<Plan, Os>& cache = *thread.cache;
     if (!Plan::thread_caches || !cache.try_put(c, slot)) [[unlikely]] {
-      Slow::put_slow(slot.address, slot.cell, thread, root, c);
+      Slow::put_slow(slot.address, slot.cell, thread, root, c.index);
     }
   }
 
  private:
-  template <class Width, size_t kIndex>
-  using Bytes = FixedBytes<Width, Plan::classes[kIndex].size>;
+  template <class Run>
+  static constexpr bool kIsShort = Run::kMost <= Plan::most_inline_bytes;
+
+  template <class Width, class Run>
+  using Bytes = std::conditional_t<kIsShort<Run>, FixedBytes<Width, Run::kLeast, Run::kMost>, Os>;
 
   // Up to eight narrow vectors cost less than asking for wide ones.
-  template <size_t kIndex>
+  template <class Run>
   static constexpr bool kWantsWide = Plan::wipe_on_free && !std::is_same_v<Wide, Narrow> &&
-                                     Plan::classes[kIndex].size > 8 * sizeof(Narrow::Vector);
+                                     kIsShort<Run> && Run::kLeast > 8 * sizeof(Narrow::Vector);
 
-  template <size_t kIndex>
-  TEMPER_WIDE static void* allocate_wide(size_t size, Kind kind, OneThread& thread, OneRoot& root) {
-    return allocate_in<Bytes<Wide, kIndex>>(Plan::classes[kIndex], size, kind, thread, root);
+  template <class Run>
+  TEMPER_WIDE static void* allocate_wide(size_t size, Kind kind, OneThread& thread, OneRoot& root,
+                                         size_t index) {
+    return allocate_in<Run, Bytes<Wide, Run>>(size, kind, thread, root, index);
   }
 
-  template <size_t kIndex>
+  template <class Run>
   TEMPER_WIDE static void release_wide(void* block, Claim claim, OneThread& thread, OneRoot& root,
-                                       const Segment<Plan>& segment) {
-    release_in<Bytes<Wide, kIndex>>(Plan::classes[kIndex], block, claim, thread, root, segment);
+                                       const Segment<Plan>& segment, size_t route) {
+    release_in<Run, Bytes<Wide, Run>>(block, claim, thread, root, segment, route);
   }
 
-  template <class Wiper>
-  TEMPER_INLINE static void* allocate_in(const ClassPlan& c, size_t size, Kind kind,
-                                         OneThread& thread, OneRoot& root) {
+  template <class Run, class Wiper>
+  TEMPER_INLINE static void* allocate_in(size_t size, Kind kind, OneThread& thread, OneRoot& root,
+                                         size_t index) {
+    const ClassPlan c = Run::at(index);
     Slot slot{};
-    if (!Plan::thread_caches || !thread.cache->try_take(c, slot)) [[unlikely]] {
-      return Slow::allocate_slow(size, kind, thread, root, c);
+    if (!Plan::thread_caches || !thread.cache->template try_take<Run::kLeast>(c, slot))
+        [[unlikely]] {
+      return Slow::allocate_slow(size, kind, thread, root, c.index);
     }
     if (!Checks::template is_clean<Wiper>(c, slot)) [[unlikely]] {
-      return Slow::refuse_dirty(slot.address, slot.cell, thread, root, c);
+      return Slow::refuse_dirty(slot.address, slot.cell, thread, root, c.index);
     }
     return root.checks().hand_out(c, slot, size, kind);
   }
 
   // Whatever is unusual about a call is left to the general path, before anything has changed.
-  template <class Wiper>
-  TEMPER_INLINE static void release_in(const ClassPlan& c, void* pointer, Claim claim,
-                                       OneThread& thread, OneRoot& root,
-                                       const Segment<Plan>& segment) {
+  template <class Run, class Wiper>
+  TEMPER_INLINE static void release_in(void* pointer, Claim claim, OneThread& thread, OneRoot& root,
+                                       const Segment<Plan>& segment, size_t route) {
+    const ClassPlan c = Run::at(route - 1);
     const Checks& checks = root.checks();
     Slot slot{};
     SlotState state(0);
@@ -120,9 +131,10 @@ struct FastPaths {
       return release_any(pointer, claim, thread, root, segment);
     }
     Seized block;
-    const Mistake mistake = checks.seize(c, slot, state, as_address(pointer), state.kind(), block);
+    const Mistake mistake = checks.template seize<Run::kLeast>(c, slot, state, as_address(pointer),
+                                                               state.kind(), block);
     if (mistake != Mistake::kNone) [[unlikely]] {
-      return Slow::refuse_release(pointer, {}, mistake, root, c);
+      return Slow::refuse_release(pointer, {}, mistake, root, c.index);
     }
     recycle<Wiper>(c, segment, block, thread, root);
   }

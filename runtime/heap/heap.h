@@ -54,8 +54,8 @@ class Heap {
     }
     const uintptr_t address = checks().tagging.address_of(as_address(block));
     const Segment<Plan>& segment = table->entry(address);
-    Dispatch<Plan, Os>::tables.release[segment.route(address)](block, claim, thread, root_,
-                                                               segment);
+    const size_t route = segment.route(address);
+    Dispatch<Plan, Os>::tables.release[route](block, claim, thread, root_, segment, route);
   }
 
   // Requires a block that is not null. On failure the block is as it was.
@@ -287,7 +287,7 @@ class Heap {
     OneState::react(misuse);
   }
 
-  Root<Plan, Os> root_;
+  [[no_unique_address]] Root<Plan, Os> root_;  // so that the others share its last page
   Fork<Plan, Os> fork_;
   Gauge<bool> gave_whole_pages_;  // to a program that asked for them, and so may protect them
 };

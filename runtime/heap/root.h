@@ -88,6 +88,13 @@ class Root {
     auto* table = reinterpret_cast<Directory<Plan>*>(memory);
     auto* state = reinterpret_cast<State<Plan, Os>*>(memory + kTableBytes);
 
+    // A fresh page that is read first faults twice. The first arena's classes come last.
+    const uintptr_t end =
+        as_address(&state->small.arenas) + sizeof state->small.arenas / Plan::arenas;
+    for (uintptr_t at = as_address(state); at < end; at = round_up(at + 1, Plan::page_size)) {
+      Os::touch(at);
+    }
+
     Fixed& fixed = fixed_.thawed();
     Resources<Plan, Os>& resources = state->resources();
     resources.adopt(pool, pages);

@@ -13,7 +13,8 @@ struct SlowPaths {
   using Sampled = SamplePaths<Plan, Os>;
 
   TEMPER_SLOW static void* allocate_slow(size_t size, Kind kind, OneThread& thread, OneRoot& root,
-                                         const ClassPlan& c) {
+                                         size_t index) {
+    const ClassPlan& c = Plan::classes[index];
     OneState* state = root.state();
     if (state == nullptr) return out_of_memory<Os>();
     if (void* sample = Sampled::allocate_if_due(size, kind, thread, root, *state, c)) return sample;
@@ -22,7 +23,7 @@ struct SlowPaths {
     Sampled::aim(thread, root);
     if (!slot) return out_of_memory<Os>();
     if (!OneRoot::Checks::template is_clean<Os>(c, slot)) {
-      return refuse_dirty(slot.address, slot.cell, thread, root, c);
+      return refuse_dirty(slot.address, slot.cell, thread, root, index);
     }
     void* block = root.checks().hand_out(c, slot, size, kind);
     state->settle();
@@ -31,23 +32,26 @@ struct SlowPaths {
 
   // These two take a Slot in its parts: to pass it whole, GCC spills registers on the hot path.
   TEMPER_SLOW static void put_slow(uintptr_t address, Cell* cell, OneThread& thread, OneRoot& root,
-                                   const ClassPlan& c) {
+                                   size_t index) {
+    const ClassPlan& c = Plan::classes[index];
     OneState& state = *root.started_state();
     state.small.put(thread, c, {address, cell});
     state.settle(c);
   }
 
   TEMPER_RARE static void* refuse_dirty(uintptr_t address, Cell* cell, OneThread& thread,
-                                        OneRoot& root, const ClassPlan& c) {
+                                        OneRoot& root, size_t index) {
+    const ClassPlan& c = Plan::classes[index];
     OneState::react({Mistake::kWriteAfterFree, c.size, address});
     Os::wipe({address, c.size});
-    put_slow(address, cell, thread, root, c);
+    put_slow(address, cell, thread, root, index);
     return out_of_memory<Os>();
   }
 
   // A large block may lie where a segment has no slab mapped, so it gets a hearing first.
   TEMPER_RARE static void refuse_release(void* pointer, Claim claim, Mistake mistake, OneRoot& root,
-                                         const ClassPlan& c) {
+                                         size_t index) {
+    const ClassPlan& c = Plan::classes[index];
     LargePaths<Plan, Os>::release(pointer, claim, root, {mistake, c.size, as_address(pointer)});
   }
 };

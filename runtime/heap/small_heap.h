@@ -18,9 +18,6 @@ class SmallHeap {
   using OneCache = Cache<Plan, Os>;
   using Phase = typename OneThread::Phase;
 
-  Ground<Plan, Os> ground;
-  Arenas<Plan, Os> arenas;
-
   // Gives a new thread its arena.
   TEMPER_INLINE void enrol(OneThread& thread) {
     if (thread.phase == Phase::kNew) join(thread);
@@ -296,6 +293,10 @@ class SmallHeap {
 
   Locked<Registry, Os> registry_;
   Shared shared_[Plan::arenas];
+
+ public:
+  Ground<Plan, Os> ground;
+  Arenas<Plan, Os> arenas;  // last, so that what every program uses lies together
 };
 
 }  // namespace temper

@@ -20,8 +20,8 @@ struct State {
   Locked<Large, Os> large;
   Seed child_seed;  // drawn before a fork, under every lock
   typename Os::Clock clock;
-  SmallHeap<Plan, Os> small;
   [[no_unique_address]] Samples<Plan, Os> samples;
+  SmallHeap<Plan, Os> small;
 
   Resources<Plan, Os>& resources() { return small.ground.resources; }
 

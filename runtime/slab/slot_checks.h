@@ -29,7 +29,7 @@ class SlotChecks {
     return Plan::exact_canaries ? size : c.size - Canary<Plan>::kBytes;
   }
 
-  // Whether a free slot is still as the wipe left it. A Wiper is Os, or the class's FixedBytes.
+  // Whether a free slot is still as the wipe left it. A Wiper is Os, or a FixedBytes.
   template <class Wiper>
   TEMPER_INLINE static bool is_clean(const ClassPlan& c, Slot slot) {
     if constexpr (!Plan::check_on_allocate) return true;
@@ -88,15 +88,16 @@ class SlotChecks {
     if (const Mistake mistake = find(c, segment, pointer, slot, state); mistake != Mistake::kNone) {
       return mistake;
     }
-    return seize(c, slot, state, pointer, claim, block);
+    return seize<0>(c, slot, state, pointer, claim, block);
   }
 
-  // The same, for a block that find() has found.
+  // The same, for a block that find() has found, in a slot of kLeast bytes or more.
+  template <size_t kLeast>
   TEMPER_INLINE Mistake seize(const ClassPlan& c, Slot slot, SlotState state, uintptr_t pointer,
                               Claim claim, Seized& block) const {
     const size_t tag = tagging.tag_of(pointer);
     if (!Os::single_threaded()) [[unlikely]] {
-      fetch_early(c, slot.address, state);
+      fetch_early<kLeast>(c, slot.address, state);
     }
     if (!slot.end_life<Os>(state, SlotState::dead(SlotState::kFreed, tag))) [[unlikely]] {
       return Mistake::kDoubleFree;
@@ -115,6 +116,8 @@ class SlotChecks {
     const uintptr_t address = block.slot.address;
     if constexpr (!Plan::wipe_on_free) {
       if constexpr (Plan::canaries) Canary<Plan>::erase(address + usable(c, block.size));
+    } else if constexpr (requires { requires Wiper::kWipesWholeSlots; }) {
+      Wiper::wipe({address, c.size});
     } else {
       Wiper::wipe({address, round_up(usable(c, block.size) + Canary<Plan>::kBytes, 16)});
     }
@@ -156,20 +159,18 @@ class SlotChecks {
   }
 
   // Loads wait for an atomic operation to finish, but prefetches do not; and they cannot fault.
+  template <size_t kLeast>
   TEMPER_INLINE static void fetch_early(const ClassPlan& c, uintptr_t address, SlotState state) {
     if constexpr (Plan::canaries) {
       __builtin_prefetch(as_pointer(address + usable(c, state.low_size())), 1);
     }
     if constexpr (Plan::wipe_on_free) {
-      const size_t end = min<size_t>(c.size, kMostPrefetched);
-#pragma GCC unroll 8
-      for (size_t at = kCacheLine; at < end; at += kCacheLine) {
-        __builtin_prefetch(as_pointer(address + at), 1);
+      if constexpr (kLeast > kCacheLine) {
+        prefetch<kLeast - kCacheLine>(between(address + kCacheLine, address + c.size));
       }
-    } else if (Plan::canaries && c.size > 2 * kCacheLine) {
+    } else if constexpr (Plan::canaries) {
       // The next block's canary will lie near the slot's end.
-      __builtin_prefetch(as_pointer(address + c.size - kCacheLine - 1), 1);
-      __builtin_prefetch(as_pointer(address + c.size - 1), 1);
+      prefetch<1>(between(address + excess(c.size, kCacheLine + 1), address + c.size));
     }
   }
 
