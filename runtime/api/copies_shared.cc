@@ -33,10 +33,11 @@ namespace {
 // It takes no lock, since a signal handler may interrupt it and call it again. It may run before
 // the library is relocated, when ARM64 cannot reach the stack's canary.
 [[gnu::noinline]] __attribute__((no_stack_protector)) void find_all() {
-  static constinit Atomic<bool> found;
+  TEMPER_EARLY static constinit Atomic<bool> found;
   if (found.load<kAcquire>()) return;
   constexpr size_t kWrapped = index_of(Name::libc_strnlen);
   Atomic<void*>* const next = definitions.thawed().next;
+  next[0].replace<kRelaxed>(nullptr, nullptr);  // a fresh page that is read first faults twice
   const LoadedObject libc = find_next_definitions({&kNames[0], kWrapped}, next);
   if (!libc) return;
   find_definitions(libc, {&kNames[kWrapped], std::size(kNames) - kWrapped}, next + kWrapped);

@@ -37,7 +37,7 @@ Register __register_atfork;
 namespace temper {
 namespace {
 
-constinit Mutex<Linux> registering;
+TEMPER_EARLY constinit Mutex<Linux> registering;
 
 // What the forking thread has taken besides the heap's locks.
 struct Taken {
@@ -94,7 +94,7 @@ void register_heap(Register* function) {
 // Null in a static program. It is looked up once, before the C library's name leads back here.
 // Requires `registering`.
 Register* next_register() {
-  static constinit Register* next = nullptr;
+  TEMPER_EARLY static constinit Register* next = nullptr;
   if (next != nullptr) return next;
   void* found = find_between_self_and_libc("__register_atfork");
   if (found == nullptr) found = LoadedObject::libc().find("__register_atfork");

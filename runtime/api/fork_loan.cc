@@ -13,8 +13,8 @@ namespace temper {
 namespace {
 
 constinit Mutex<Linux> one_fork_at_a_time;
-constinit Atomic<bool> may_be_lent;
-constinit Atomic<bool> lent;  // it becomes false only under the list of streams
+TEMPER_EARLY constinit Atomic<bool> may_be_lent;
+TEMPER_EARLY constinit Atomic<bool> lent;  // it becomes false only under the list of streams
 [[gnu::tls_model("initial-exec")]] constinit thread_local uint32_t loans = 0;
 [[gnu::tls_model("initial-exec")]] constinit thread_local bool is_lender = false;
 

@@ -20,7 +20,7 @@ constinit ProcessHeap heap;
 
 namespace {
 
-constinit Atomic<bool> has_started;
+TEMPER_EARLY constinit Atomic<bool> has_started;
 
 // The C library keeps pointers to this code, for the end of each thread and for fork. So a plugin
 // that holds the archive stays, as if it had been linked with -z nodelete. To name dlopen here
@@ -42,6 +42,8 @@ void stay_loaded() {
 [[gnu::constructor(101)]] void construct(int /*count*/, char** /*arguments*/, char** environment) {
   link_inspection();
   if (WayOut::libc_heap() != nullptr) return;
+  Linux::touch(as_address(&heap + 1) -
+               8);  // its locks; a fresh page that is read first faults twice
   heap.prepare();
   start();
   stay_loaded();

@@ -51,7 +51,7 @@ constexpr char kOperatorNames[][36] = {"_Znwm",
                                        "_ZdaPvSt11align_val_tRKSt9nothrow_t"};
 
 // How many objects there were before any plugin. 0 unless this library took the C library's names.
-constinit Atomic<size_t> first_objects;
+TEMPER_EARLY constinit Atomic<size_t> first_objects;
 
 // Calls `visit(object, position)` under the loader's lock, which is recursive. A fork may leave
 // that lock with a thread that the child does not have, so a child goes without.

@@ -34,7 +34,7 @@ TEMPER_OWN(void own_delete_array_aligned(void*, align_val_t) noexcept, _ZdaPvSt1
 namespace {
 
 enum Route : uint8_t { kUnknown, kDirect, kForward };
-constinit temper::Atomic<uint8_t> route;
+TEMPER_EARLY constinit temper::Atomic<uint8_t> route;
 
 template <class Function>
 bool is_own(Function* own, std::type_identity_t<Function>* exported) {

@@ -1,11 +1,10 @@
-// Stands in for the toolchain's start files in the ARM64 shared library.
+// Stands in for the toolchain's start files in the shared library. This is all that was used of
+// them.
 //
-// The linker marks a library for branch target identification only if every object in it is marked,
-// and Debian 12's start files are not. This is all that was used of them.
-#ifdef __aarch64__
+// Their flag for "already finished" costs every process two page faults. And the linker marks an
+// ARM64 library for branch target identification only if every object in it is marked, which
+// Debian 12's start files are not.
 
 extern "C" {
-[[gnu::visibility("hidden")]] void* __dso_handle = &__dso_handle;
+[[gnu::visibility("hidden")]] void* __dso_handle = static_cast<void*>(&__dso_handle);
 }
-
-#endif

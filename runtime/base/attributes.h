@@ -9,6 +9,10 @@
 #define TEMPER_RARE [[gnu::noipa, gnu::cold]]
 #endif
 
+// For a small variable that every process uses as it starts. Among the zeroed ones it would cost
+// page faults; this puts it in the page of data that the loader has dirtied anyway.
+#define TEMPER_EARLY [[gnu::section(".data.temper_early")]]
+
 // Clang's thread-safety analysis reads these; GCC has none.
 #ifdef __clang__
 #define TEMPER_LOCKING(...) __attribute__((__VA_ARGS__))

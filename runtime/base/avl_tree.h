@@ -87,9 +87,15 @@ class AvlTree {
     if (node->key < tree->key) return balance(without(tree->left, node), tree, tree->right);
     if (node->key > tree->key) return balance(tree->left, tree, without(tree->right, node));
     if (tree->right == nullptr) return tree->left;
-    Node* successor = tree->right;
-    while (successor->left != nullptr) successor = successor->left;
-    return balance(tree->left, successor, without(tree->right, successor));
+    Node* successor = nullptr;
+    Node* const right = without_first(tree->right, successor);
+    return balance(tree->left, successor, right);
+  }
+
+  TEMPER_SLOW static Node* without_first(Node* tree, Node*& first) {
+    if (tree->left != nullptr) return balance(without_first(tree->left, first), tree, tree->right);
+    first = tree;
+    return tree->right;
   }
 
   Node* root_ = nullptr;

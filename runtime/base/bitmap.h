@@ -15,15 +15,15 @@ class Bitmap {
   // Invariant: every word below `first_open` is full.
   Bitmap(uint64_t* words, uint16_t& first_open) : words_(words), first_open_(first_open) {}
 
-  // Sets the lowest `count` clear bits, and passes each index on in rising order.
-  // Requires that many clear bits.
+  // Sets the lowest `count` clear bits, and passes `visit(how many are to follow, index)` in rising
+  // order. Requires that many clear bits.
   template <class Visit>
   void take_lowest(size_t count, Visit visit) {
     size_t word = first_open_;
     for (;; word++) {
       uint64_t open = ~words_[word];
       for (; open != 0 && count != 0; open &= open - 1, count--) {
-        visit(word * kWordBits + static_cast<size_t>(__builtin_ctzl(open)));
+        visit(count - 1, word * kWordBits + static_cast<size_t>(__builtin_ctzl(open)));
       }
       words_[word] = ~open;
       if (count == 0) break;

@@ -70,7 +70,7 @@ struct Linux {
   [[noreturn]] static void report(Misuse misuse, const Transfer* refused = nullptr);
 
  private:
-  static constinit inline bool has_wide_vectors_ = false;
+  [[gnu::visibility("hidden")]] static constinit bool has_wide_vectors_;
 };
 
 static_assert(OsLayer<Linux>);

@@ -12,8 +12,8 @@ constexpr uintptr_t kWaitPrivate = 128, kWakePrivate = 129;
 
 [[gnu::tls_model("initial-exec")]] constinit thread_local bool is_forking = false;
 
-constinit pthread_key_t exit_key = 0;
-constinit Atomic<bool> has_exit_key;
+TEMPER_EARLY constinit pthread_key_t exit_key = 0;
+TEMPER_EARLY constinit Atomic<bool> has_exit_key;
 
 }  // namespace
 

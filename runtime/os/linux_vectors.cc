@@ -21,6 +21,8 @@ TEMPER_WIDE void wipe_wide(Range range) { LongBytes<Wide>::wipe(range); }
 
 }  // namespace
 
+TEMPER_EARLY constinit bool Linux::has_wide_vectors_ = false;
+
 void Linux::choose_vectors() {
 #ifdef TEMPER_HAS_WIDE_VECTORS
   has_wide_vectors_ = CPU_FEATURE_ACTIVE(AVX2);

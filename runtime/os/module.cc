@@ -25,7 +25,7 @@ struct FoundObject {
 namespace {
 
 // The objects that came with the program never leave the list.
-constinit Atomic<size_t> lasting_objects;
+TEMPER_EARLY constinit Atomic<size_t> lasting_objects;
 
 [[gnu::constructor(101)]] void count_lasting_objects() {
   if (find_object == nullptr && LoadedObject::self_before_libc()) {

@@ -10,7 +10,7 @@ namespace {
 
 // The thread whose turn it is or was last, with kOver once its report is out. This is no lock: a
 // program may catch SIGABRT and go on, or fork meanwhile, so every wait for it has an end.
-constinit Atomic<uintptr_t> turn;
+TEMPER_EARLY constinit Atomic<uintptr_t> turn;
 constexpr uintptr_t kOver = 1;
 
 uintptr_t this_thread_id() {

@@ -135,23 +135,22 @@ class SizeClass {
   TEMPER_SLOW size_t take_from(Slab<Plan> slab, Slot* out, size_t wanted, const Pick* picks) {
     const ClassPlan& c = *c_;
     SlabNode& node = slab.node();
-    size_t count = min<size_t>(wanted, c.slots - node.taken);
+    const size_t open = min<size_t>(wanted, c.slots - node.taken);
+    const bool busy = list(List::kFull).size() >= kBusy;
+    const bool in_lanes = picks != nullptr && busy && remote_ == 0 && open >= c.choices;
+    const size_t count = in_lanes ? min(open, kMostDealt) : open;
+    Slot* const batch = out + (wanted - count);
     const Slot first = slab.slot(c, 0);
     const size_t size = c.size, cells = c.cells;
-    const auto slot = [=](size_t number) {
-      return Slot{first.address + number * size, first.cell + number * cells};
+    const auto deal = [=](size_t place, size_t number) {
+      batch[place] = {first.address + number * size, first.cell + number * cells};
     };
-    const bool busy = list(List::kFull).size() >= kBusy;
-    if (picks != nullptr && busy && remote_ == 0 && count >= c.choices) {
-      count = min(count, kMostDealt);
-      Slot* const batch = out + wanted - count;
-      deal_in_lanes(c, slab.bitmap(c), directions(slab), picks + wanted - count, count,
-                    [=](size_t place, size_t number) { batch[place] = slot(number); });
+    if (in_lanes) {
+      deal_in_lanes(c, slab.bitmap(c), directions(slab), picks + (wanted - count), count, deal);
       memory().prefault(slab, c.slab_bytes, true);
     } else {
-      Slot* end = out + wanted;
-      slab.bitmap(c).take_lowest(count, [&](size_t number) { *--end = slot(number); });
-      memory().prefault(slab, end->address + size - first.address, busy);
+      slab.bitmap(c).take_lowest(count, deal);
+      memory().prefault(slab, batch->address + size - first.address, busy);
     }
     node.taken = static_cast<uint16_t>(node.taken + count);
     if (node.taken == c.slots) move(slab.id(), List::kFull);
