@@ -6,10 +6,10 @@ from pathlib import Path
 from generator import paths
 from generator.config.value_types import host_arch
 from proofs.obligation import Subject
+from tools.build import toolchain
 from tools.host import packages
 
-# One version, since the checker reads its IR.
-PROGRAM = "clang++-19"
+PROGRAM = toolchain.CLANG
 
 
 def command(subject: Subject) -> list[str]:
@@ -20,6 +20,7 @@ def command(subject: Subject) -> list[str]:
     return [
         *(PROGRAM, f"--target={arch}-linux-gnu", "-std=c++20"),
         *("-fno-exceptions", "-fno-rtti", "-fsized-deallocation"),
+        *toolchain.macros(subject.config),
         *(f"-I{folder}" for folder in folders),
     ]
 

@@ -1,10 +1,25 @@
 """What a proof obligation is, and the answers it can give."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from generator.config.schema import Config
+
+
+@dataclass(frozen=True)
+class Reach:
+    """What a check has to do with the library's functions."""
+
+    ran: frozenset[str] = frozenset()  # a proof gives symbols; a search, names
+    # A function's symbol, and the name of what stood in for it.
+    proved: frozenset[tuple[str, str]] = frozenset()
+    relied_on: frozenset[tuple[str, str]] = frozenset()
+
+    def __or__(self, other: "Reach") -> "Reach":
+        return Reach(
+            self.ran | other.ran, self.proved | other.proved, self.relied_on | other.relied_on
+        )
 
 
 @dataclass(frozen=True)
@@ -12,6 +27,8 @@ class Proved:
     """A tool checked the claim for all inputs."""
 
     effort: str = ""  # how much was checked, such as "44 classes, 310 paths"
+    reach: Reach = field(default=Reach(), repr=False)
+    functions: tuple[dict[str, object], ...] = field(default=(), repr=False)  # of the ledger
 
 
 @dataclass(frozen=True)
@@ -19,6 +36,7 @@ class Bounded:
     """A tool checked the claim exhaustively within the bounds."""
 
     bounds: str
+    reach: Reach = field(default=Reach(), repr=False)
 
 
 @dataclass(frozen=True)
@@ -45,6 +63,9 @@ class Subject:
     config: Config
     generated: Path  # holds this config's plan.h
     work: Path  # scratch folder, shared by all the obligations of one run
+    bitcode: tuple[Path, ...] = ()  # what the library was built from, if it was
+    remembers: bool = False  # an earlier verdict may stand, if nothing that it rests on has changed
+    verdicts: Mapping[str, Verdict] = field(default_factory=dict)  # for a check of the others
 
 
 @dataclass(frozen=True)
@@ -54,3 +75,4 @@ class Obligation:
     name: str  # "<group>.<what>"; `prove --only` matches it as a glob
     claim: str
     check: Callable[[Subject], Verdict]
+    of_the_others: bool = False  # it is checked last, and given their verdicts

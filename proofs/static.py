@@ -1,10 +1,11 @@
-"""The obligations that the compiler decides by itself."""
+"""The obligations that need no solver and no search."""
 
 import re
 
 from generator import paths
 from proofs import clang
 from proofs.obligation import Obligation, Proved, Refuted, Subject, Undecided, Verdict
+from proofs.smt import lock_order
 
 
 def _tables(subject: Subject) -> Verdict:
@@ -38,4 +39,9 @@ OBLIGATIONS = (
         _tables,
     ),
     Obligation("locks.discipline", "data that a lock owns is reached only under it", _locks),
+    Obligation(
+        "locks.order",
+        "every call that a lock is held over takes only later locks, and makes no report",
+        lock_order.check,
+    ),
 )

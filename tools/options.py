@@ -62,6 +62,14 @@ def add_build_options(parser: argparse.ArgumentParser, *, several: bool = False)
     add_build_dir(parser)
 
 
+def add_from_bitcode(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--from-bitcode",
+        action="store_true",
+        help="build with Clang, from the very bitcode that the proofs read",
+    )
+
+
 def add_build_dir(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--build-dir", type=Path, default="build", metavar="DIR", help="(default: build)"

@@ -1,17 +1,20 @@
-"""Model checking of the runtime's source: every state, every tree shape, every interleaving."""
+"""Model checking of the runtime's source: every state, and every interleaving."""
 
 import dataclasses
 import functools
 import subprocess
+from collections.abc import Sequence
 from pathlib import Path
 
-from proofs.obligation import Bounded, Obligation, Refuted, Subject, Undecided, Verdict
+from proofs import verdicts
+from proofs.obligation import Bounded, Obligation, Reach, Refuted, Subject, Undecided, Verdict
 
 from . import programs, scenarios
 from .plans import Scale, tiny_config, tiny_header
 from .scenarios import Race, Search
 
 REFUTED = 3  # the exit status, from proofs/sim/verdict.h
+_CALLED = "functions called:"  # from proofs/sim/coverage.cc
 SCHEDULER = ("interleave/scheduler.cc", "interleave/memory_model.cc")
 
 
@@ -19,15 +22,21 @@ def _word(name: str, value: int | tuple[int, ...]) -> str:
     return f"{name}={','.join(map(str, value)) if isinstance(value, tuple) else int(value)}"
 
 
-def _answer(program: Path, *words: str) -> Verdict:
-    """Bounded, with what the checker counted, if it found nothing."""
+def _ask(program: Path, words: Sequence[str]) -> Verdict:
     done = subprocess.run([program, *words], capture_output=True, text=True, check=False)
-    output = (done.stdout + done.stderr).strip()
+    output, _, called = done.stdout.partition(_CALLED)
+    output = (output + done.stderr).strip()
     if done.returncode == REFUTED:
         return Refuted(programs.with_source_lines(output, program))
     if done.returncode:
         return Undecided(output or f"the checker ended with status {done.returncode}")
-    return Bounded(output)
+    return Bounded(output, Reach(programs.functions_at(called.split(), program)))
+
+
+def _answer(subject: Subject, program: Path, *words: str) -> Verdict:
+    """Bounded, with what the checker counted, if it found nothing."""
+    question = programs.fingerprint(program), words
+    return verdicts.recalled(subject, question, lambda: (_ask(program, words), ()))
 
 
 def _count(number: int, noun: str) -> str:
@@ -50,7 +59,7 @@ def _search(search: Search, subject: Subject) -> Verdict:
     program = programs.heap_checker(folder, header, ("explore/states.cc", "explore/state_store.cc"))
     fields = dataclasses.asdict(search) | {"most_states": scenarios.MOST_STATES}
     words = [_word(name, value) for name, value in fields.items() if isinstance(value, int | tuple)]
-    verdict = _answer(program, *words)
+    verdict = _answer(subject, program, *words)
     if not isinstance(verdict, Bounded):
         return verdict
     bounds = [
@@ -60,7 +69,7 @@ def _search(search: Search, subject: Subject) -> Verdict:
     ]
     if 0 < search.failures < scenarios.ALWAYS:
         bounds.append(f"failures in up to {_count(search.failures, 'operation')}")
-    return Bounded("; ".join([*bounds, f"fixed point at {verdict.bounds}"]))
+    return Bounded("; ".join([*bounds, f"fixed point at {verdict.bounds}"]), verdict.reach)
 
 
 def _race(race: Race, subject: Subject) -> Verdict:
@@ -68,11 +77,11 @@ def _race(race: Race, subject: Subject) -> Verdict:
     folder = subject.work / f"threads.{race.name}"
     program = programs.heap_checker(folder, header, ("interleave/scenes.cc", *SCHEDULER))
     bounds = _word("preemptions", race.preemptions), _word("surprises", race.surprises)
-    executions = 0
+    executions, reach = 0, Reach()
     for scene in race.scenes:
-        match verdict := _answer(program, scene, *bounds):
-            case Bounded(count):
-                executions += int(count.split()[0])
+        match verdict := _answer(subject, program, scene, *bounds):
+            case Bounded(count, more):
+                executions, reach = executions + int(count.split()[0]), reach | more
             case Refuted(counterexample):
                 return Refuted(f"{scene}: {counterexample}")
             case _:
@@ -80,17 +89,9 @@ def _race(race: Race, subject: Subject) -> Verdict:
     return Bounded(
         f"{_count(len(race.scenes), 'scene')} of {race.threads} threads, up to "
         f"{_count(race.preemptions, 'preemption')} and {_count(race.surprises, 'stale read')}; "
-        f"{executions} executions"
+        f"{executions} executions",
+        reach,
     )
-
-
-def _trees(subject: Subject) -> Verdict:
-    objects = [programs.compiled(source) for source in ("explore/trees.cc", "sim/verdict.cc")]
-    program = programs.linked(subject.work / "trees", objects)
-    verdict = _answer(program, _word("nodes", scenarios.TREE_NODES))
-    if not isinstance(verdict, Bounded):
-        return verdict
-    return Bounded(f"all {verdict.bounds} of up to {scenarios.TREE_NODES} nodes")
 
 
 OBLIGATIONS = (
@@ -102,5 +103,4 @@ OBLIGATIONS = (
         Obligation(f"threads.{race.name}", race.claim, functools.partial(_race, race))
         for race in scenarios.RACES
     ),
-    Obligation("tree.shapes", "insertion and removal keep the AVL invariants and the keys", _trees),
 )

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from generator import paths
+from proofs import bitcode
 from proofs.clang import PROGRAM
 from tools.host import files, packages
 from tools.host.programs import output
@@ -66,10 +67,24 @@ def heap_checker(folder: Path, header: str, sources: Sequence[str]) -> Path:
     """A checker, linked with the runtime and the specification for one plan."""
     files.write(folder / "plan.h", header)
     # Of two copies of an inline function the linker keeps the first, which must be the watched one.
-    objects = [compiled("sim/subject.cc", *WATCHED, plan=folder)]
+    objects = [compiled("sim/subject.cc", *WATCHED, "-finstrument-functions", plan=folder)]
     objects += [compiled("spec/specification.cc", plan=folder)]
-    objects += [compiled(source) for source in (*sources, *SIMULATION, "sim/hooks.cc")]
+    sources = (*sources, *SIMULATION, "sim/hooks.cc", "sim/coverage.cc")
+    objects += [compiled(source) for source in sources]
     return linked(folder / "check", objects)
+
+
+def fingerprint(program: Path) -> str:
+    """Changes with its code and data, and not with its lines."""
+    packages.require("llvm-19")
+    flags = ("--strip-debug", "--remove-section=.note.gnu.build-id")
+    return files.sha256(output("llvm-objcopy-19", *flags, program, "-"))
+
+
+def functions_at(addresses: Sequence[str], program: Path) -> frozenset[str]:
+    wanted = {int(address, 16) for address in addresses}
+    rows = (line.split() for line in _run("nm", "--defined-only", program).splitlines())
+    return frozenset(bitcode.names(row[2] for row in rows if int(row[0], 16) in wanted).values())
 
 
 def with_source_lines(text: str, program: Path) -> str:

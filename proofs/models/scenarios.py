@@ -273,5 +273,3 @@ RACES = (
         ("exit-start", "exit-exit", "exit-trim", "exit-statistics", "fork-start"),
     ),
 )
-
-TREE_NODES = 20

@@ -10,7 +10,7 @@ from generator.config.reader import Source
 from generator.config.value_types import suggestion
 from generator.errors import UserError
 from tools.host.programs import cores
-from tools.options import Subparsers, add_build_options, add_command, variants
+from tools.options import Subparsers, add_build_options, add_command, add_from_bitcode, variants
 
 from . import campaign
 from .bugs import load_bugs
@@ -32,10 +32,15 @@ def register(subparsers: Subparsers) -> None:
         [
             "prove",
             "prove --config paper --only 'sizes.*'",
+            "prove --from-bitcode   # and build the library from just what is proved",
             "prove --seeded-bugs    # show that the checks can fail",
         ],
     )
     add_build_options(parser, several=True)
+    add_from_bitcode(parser)
+    parser.add_argument(
+        "--afresh", action="store_true", help="check again even what has not changed"
+    )
     parser.add_argument(
         "--only",
         action="append",
@@ -48,6 +53,13 @@ def register(subparsers: Subparsers) -> None:
         action="store_true",
         help="put each known bug into a copy of the sources, and show which obligation catches it",
     )
+    parser.add_argument(
+        "--mutants",
+        type=_positive,
+        metavar="N",
+        help="make so many wrong edits at random, and show which the obligations catch",
+    )
+    parser.add_argument("--seed", type=int, default=1, help="chooses those edits (default: 1)")
     parser.add_argument(
         "--jobs",
         type=_positive,
@@ -70,14 +82,22 @@ def _matching(globs: Sequence[str] | None, names: Sequence[str]) -> set[str]:
 
 def _prove(source: Source, directory: Path, options: argparse.Namespace) -> bool:
     every = obligations(source.config)
+    if options.mutants:
+        if options.only or options.list or options.from_bitcode:
+            raise UserError("--mutants goes with none of --only, --list and --from-bitcode")
+        count, seed = options.mutants, options.seed
+        return campaign.try_mutants(source, directory, every, options.jobs, count, seed)
     names = _matching(options.only, [obligation.name for obligation in every])
     chosen = [obligation for obligation in every if obligation.name in names]
     if options.list:
         width = max(map(len, names))
         print("\n".join(f"{each.name:<{width}}  {each.claim}" for each in chosen))
         return True
+    if any(obligation.of_the_others for obligation in chosen):
+        chosen = every
     complete = len(chosen) == len(every)
-    return campaign.check(source, directory, chosen, options.jobs, complete=complete)
+    settings = campaign.Settings(options.jobs, complete, options.from_bitcode, not options.afresh)
+    return campaign.check(source, directory, chosen, settings)
 
 
 def _try_bugs(options: argparse.Namespace) -> bool:

@@ -1,7 +1,7 @@
 """Verdicts as lines for people, and as prove.json."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from generator import __version__
@@ -41,15 +41,23 @@ def line(obligation: Obligation, verdict: Verdict, name_width: int) -> str:
     return f"{status(verdict):<8} {text}" + (f" ({more})" if more else "")
 
 
+def hashes(config: Config, library: Path | None, bitcode: Sequence[Path]) -> dict[str, str | None]:
+    """`library` is None if it did not build, and `bitcode` empty unless it was built from that."""
+    linked = b"".join(part.read_bytes() for part in bitcode)
+    return {
+        "config_sha256": files.sha256(to_toml(config).encode()),
+        "library_sha256": files.sha256(library.read_bytes()) if library else None,
+        "bitcode_sha256": files.sha256(linked) if bitcode else None,
+    }
+
+
 def document(
-    config: Config,
-    library: Path | None,
+    subject: Mapping[str, str | None],
     obligations: Sequence[Obligation],
     outcomes: Sequence[Outcome],
     *,
     complete: bool,
 ) -> str:
-    """`library` is None if it did not build."""
     entries = [
         {
             "name": obligations[outcome.index].name,
@@ -63,10 +71,15 @@ def document(
     content = {
         "format": FORMAT,
         "version": __version__,
-        "config_sha256": files.sha256(to_toml(config).encode()),
-        "library_sha256": library and files.sha256(library.read_bytes()),
-        "passed": library is not None and all(entry["status"] != "failed" for entry in entries),
+        **subject,
+        "passed": bool(subject["library_sha256"]) and all(e["status"] != "failed" for e in entries),
         "complete": complete,
         "obligations": entries,
+        "functions": [
+            row
+            for each in outcomes
+            if isinstance(each.verdict, Proved)
+            for row in each.verdict.functions
+        ],
     }
     return json.dumps(content, indent=2) + "\n"

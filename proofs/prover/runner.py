@@ -3,6 +3,7 @@
 import contextlib
 import multiprocessing
 import os
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ class Outcome:
 
 def _work(check: Callable[[], Verdict], answer: Connection) -> None:
     os.setpgid(0, 0)  # so that its compilers can be stopped with it
+    sys.setrecursionlimit(20_000)  # the executor follows the calls that it runs
     try:
         answer.send(check())
     except UserError as error:
@@ -45,8 +47,8 @@ def _stop(process: BaseProcess) -> None:
     process.join()
 
 
-def run(checks: Sequence[Callable[[], Verdict]], jobs: int) -> Iterator[Outcome]:
-    """Starts the checks in order, and yields each outcome as it comes."""
+def run(checks: Sequence[Callable[[], Verdict]], jobs: int, seconds: int = 0) -> Iterator[Outcome]:
+    """Starts the checks in order, and yields each outcome as it comes. 0 sets no time limit."""
     context = multiprocessing.get_context("fork")
     waiting = list(enumerate(checks))
     running: dict[Connection, tuple[int, BaseProcess, float]] = {}
@@ -59,7 +61,11 @@ def run(checks: Sequence[Callable[[], Verdict]], jobs: int) -> Iterator[Outcome]
                 process.start()
                 answer.close()
                 running[pipe] = index, process, time.monotonic()
-            ready = wait(list(running))
+            ready = wait(list(running), seconds or None)
+            if not ready:
+                ready = list(running)
+                for _, process, _ in running.values():
+                    _stop(process)
             for pipe in [pipe for pipe in running if pipe in ready]:
                 index, process, start = running.pop(pipe)
                 yield Outcome(index, _answer(process, pipe), time.monotonic() - start)

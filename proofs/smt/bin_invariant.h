@@ -6,42 +6,43 @@
 // places, and so about all of them.
 #pragma once
 
-#include "world.h"
+#include "contracts.h"
 
 namespace temper {
 
-constexpr Slot unmarked(Slot slot) { return Cache<Plan, Linux>::unmarked(slot); }
+constexpr Slot unmarked(Slot slot) { return OneCache::unmarked(slot); }
 
 constexpr size_t places(const ClassPlan& c) { return size_t{c.magazine} + c.queue + c.shuffle; }
 
 // `most` is no shorter than the class in any stage.
-void set_any_counters(auto& cache, const ClassPlan& c, const ClassPlan& most) {
+inline void set_any_counters(OneCache& cache, const ClassPlan& c, const ClassPlan& most) {
   const auto up_to = [](const char* name, uint32_t bound, uint32_t constant_bound) {
     const auto number = static_cast<uint32_t>(proof_any(name, constant_bound));
     proof_assume(number <= bound);
     return number;
   };
-  Bin& bin = Inspector::bin(cache, c);
+  Bin& bin = cache.bins_[c.index];
   bin.limit = up_to("limit", c.magazine, most.magazine);
   bin.count.set(up_to("count", bin.limit, most.magazine));
   bin.head = up_to("head", max(c.queue, 1U) - 1, max(most.queue, 1U) - 1);
   bin.held.set(static_cast<uint32_t>(proof_any("held", places(most))));
+  cache.random.left_ = proof_any("random bytes", kRandomBytes);
 }
 
 // A call that the cache does not serve may only read the counters.
-void permit_bin(auto& cache, const ClassPlan& c, bool served) {
-  proof_permit(&Inspector::bin(cache, c), sizeof(Bin), served);
+inline void permit_bin(OneCache& cache, const ClassPlan& c, bool served) {
+  proof_permit(&cache.bins_[c.index], sizeof(Bin), served);
   proof_permit(&cache.random, sizeof cache.random, served);
-  if (served && c.lanes != 0) proof_permit(Inspector::picks(cache, c), c.magazine, true);
-  if (served) proof_permit(Inspector::entries(cache, c), places(c) * sizeof(Slot), true);
+  if (served && c.lanes != 0) proof_permit(cache.picks_[c.index], c.magazine, true);
+  if (served) proof_permit(cache.magazine(c), places(c) * sizeof(Slot), true);
 }
 
 class BinInvariant {
  public:
-  BinInvariant(auto& cache, const ClassPlan& c, const ClassPlan& most)
+  BinInvariant(OneCache& cache, const ClassPlan& c, const ClassPlan& most)
       : c_(c),
-        bin_(Inspector::bin(cache, c)),
-        entries_(Inspector::entries(cache, c)),
+        bin_(cache.bins_[c.index]),
+        entries_(cache.magazine(c)),
         places_(places(c)),
         count_(bin_.count.get()),
         limit_(bin_.limit),

@@ -19,141 +19,116 @@ struct Events {
 } events;
 
 Slot the_slot;
-size_t slot_bytes;
-size_t watched;  // any byte of the slot
 size_t memory_tag;
-Segment<Plan>::Position the_position;
-const Segment<Plan>* the_entry;  // lookup.directory shows that each index has one
-size_t the_index;
 
-uint8_t watched_byte() { return *static_cast<uint8_t*>(as_pointer(the_slot.address + watched)); }
+uint8_t watched_byte() { return byte_at(watched_address); }
 
 void require_in_slot(Range range) {
-  const size_t offset = range.start - the_slot.address;
-  proof_require(offset <= slot_bytes && range.bytes <= slot_bytes - offset &&
-                    (range.start | range.bytes) % 16 == 0,
+  proof_require(is_within(range, the_bytes) && (range.start | range.bytes) % 16 == 0,
                 "the OS layer is given whole granules of the slot");
 }
 
-struct Host : Linux {
-  struct Tags {
-    static bool enable() { return any_bool("tags on"); }
-    static uintptr_t as_tagged(uintptr_t pointer) {
-      return (pointer & ~(uintptr_t{15} << kTagShift)) | memory_tag << kTagShift;
-    }
-    static void paint(Range range) {
-      memory_tag = range.start >> kTagShift;
-      require_in_slot({range.start ^ memory_tag << kTagShift, range.bytes});
-    }
-  };
-
-  static bool single_threaded() { return any_bool("one thread"); }
-  static bool has_wide_vectors() { return any_bool("wide vectors"); }
-  static void out_of_memory() { events.out_of_memory = true; }
-  static void touch(uintptr_t address) { require_in_slot({address, 16}); }
-
-  static bool discard(Range range) {
-    require_in_slot(range);
-    proof_require((range.start | range.bytes) % Plan::page_size == 0, "whole pages are discarded");
-    if (any_bool("the pages are locked")) return false;
-    __builtin_memset(as_pointer(range.start), 0, range.bytes);
-    return true;
-  }
-
-  static bool is_zero(Range range) {
-    require_in_slot(range);
-    const bool covered = the_slot.address + watched - range.start < range.bytes;
-    return any_bool("the rest is zero") && !(covered && watched_byte() != 0);
-  }
-
-  static void wipe(Range range) {
-    require_in_slot(range);
-    __builtin_memset(as_pointer(range.start), 0, range.bytes);
-  }
-
-  [[noreturn]] static void report(Misuse misuse) {
-    proof_require(misuse.mistake == Mistake::kWriteAfterFree && misuse.address == the_slot.address,
-                  "malloc reports only a dirty slot");
-    proof_stop();
-  }
-};
-
-}  // namespace
-
-template <>
-uint64_t Canary<Plan>::hash(uintptr_t address) const {
-  return proof_ghost(0, address);
+void use_slot(const ClassPlan& c, Slot slot) {
+  the_class = &c;
+  the_slot = slot;
+  the_bytes = {the_address = slot.address, c.size};
+  watched_address = slot.address + any_below("byte", c.size);
 }
-template <>
-constexpr Segment<Plan>::Position Segment<Plan>::position(const ClassPlan& c, uintptr_t address) {
-  if (__builtin_is_constant_evaluated()) return {};
-  proof_require(c.size == slot_bytes && address == the_slot.address, "the block's class is used");
-  return the_position;
-}
-template <>
-const Segment<Plan>& Directory<Plan>::at(size_t index) const {
-  proof_require(index == the_index, "the address's own entry is used");
-  return *the_entry;
-}
-template <>
-State<Plan, Host>* Root<Plan, Host>::start() {
-  proof_require(false, "a heap starts only once");
-  proof_stop();
-}
-template <>
-void State<Plan, Host>::settle() {}
-template <>
-void State<Plan, Host>::settle(const ClassPlan&) {}
-template <>
-template <class Retry>
-bool State<Plan, Host>::reclaim(OneThread&, size_t, Retry) {
-  return false;
-}
-template <>
-Slot SmallHeap<Plan, Host>::take(OneThread&, const ClassPlan& c) {
-  proof_require(c.size == slot_bytes, "the slabs are asked for the right class");
-  return {the_slot.address, any_bool("memory is out") ? nullptr : the_slot.cell};
-}
-template <>
-void SmallHeap<Plan, Host>::put(OneThread&, const ClassPlan& c, Slot slot) {
-  proof_require(c.size == slot_bytes && unmarked(slot) == the_slot,
-                "the slot goes back to its class");
-  events.given_back++;
-}
-// The call that is not a sample; states.samples covers the one that is. Counting it changes only
-// the thread's countdown and how much of its stream is left, which is arbitrary here.
-template <>
-inline void* SamplePaths<Plan, Host>::allocate_if_due(size_t, Kind, OneThread&, OneRoot&, OneState&,
-                                                      const ClassPlan&) {
-  return nullptr;
-}
-template <>
-inline void SamplePaths<Plan, Host>::aim(OneThread&, const OneRoot&) {}
-template <>
-struct LargePaths<Plan, Host> {
-  static void* allocate(auto&&... /*request*/) {
-    proof_require(false, "a small request gets a slot");
-    return nullptr;
-  }
-  static void release(void*, Claim, Root<Plan, Host>&, Misuse otherwise) {
-    events.refused++;
-    events.mistake = otherwise.mistake;
-  }
-};
 
-namespace {
+void stand_in_for_the_host() {
+  rely_on_vectors();
+  replace(
+      "MemoryTags::as_tagged", +[](uintptr_t pointer) {
+        return (pointer & ~(uintptr_t{15} << kTagShift)) | memory_tag << kTagShift;
+      });
+  replace(
+      "MemoryTags::paint", +[](Range range) {
+        memory_tag = range.start >> kTagShift;
+        require_in_slot({range.start ^ memory_tag << kTagShift, range.bytes});
+      });
+  replace("Linux::out_of_memory", +[] { events.out_of_memory = true; });
+  replace("Linux::touch", +[](uintptr_t address) { require_in_slot({address, 16}); });
+  replace(
+      "Linux::discard", +[](Range range) {
+        require_in_slot(range);
+        proof_require((range.start | range.bytes) % Plan::page_size == 0,
+                      "whole pages are discarded");
+        if (any_bool("the pages are locked")) return false;
+        __builtin_memset(as_pointer(range.start), 0, range.bytes);
+        return true;
+      });
+  replace(
+      "Process::report", +[](Misuse misuse) {
+        proof_require(
+            misuse.mistake == Mistake::kWriteAfterFree && misuse.address == the_slot.address,
+            "malloc reports only a dirty slot");
+        proof_stop();
+      });
+  replace("Canary::hash", +[](void*, uintptr_t address) { return proof_ghost(0, address); });
+}
+
+void stand_in_for_what_locks() {
+  replace("State::settle", +[] {});
+  replace("State::reclaim", +[] { return false; });
+  replace(
+      "SmallHeap::take", +[](void*, OneThread&, const ClassPlan& c) {
+        proof_require(c.index == the_class->index, "the slabs are asked for the right class");
+        return Slot{the_slot.address, any_bool("memory is out") ? nullptr : the_slot.cell};
+      });
+  replace(
+      "SmallHeap::put", +[](void*, OneThread&, const ClassPlan& c, Slot slot) {
+        proof_require(c.index == the_class->index && unmarked(slot) == the_slot,
+                      "the slot goes back to its class");
+        events.given_back++;
+      });
+  // The call that is not a sample. Counting it changes only the thread's countdown and how much of
+  // its stream is left, which is arbitrary here.
+  replace("SamplePaths::allocate_if_due", +[]() -> void* { return nullptr; });
+  replace("SamplePaths::aim", +[] {});
+  replace(
+      "LargePaths::release", +[](void*, Claim, void*, Misuse otherwise) {
+        events.refused++;
+        events.mistake = otherwise.mistake;
+      });
+}
+
+// These run as they are. What they give is shown to be a constant, which spares the solver.
+void pin_the_size() {
+  replace(
+      "Sizes::small_class_of", +[](size_t size) {
+        proof_require(body<size_t>(size) == the_class->index,
+                      "the smallest class that fits is used");
+        return size_t{the_class->index};
+      });
+}
+
+void pin_the_segment() {
+  replace(
+      "Segment::route", +[](void* segment, uintptr_t address) {
+        proof_require(body<size_t>(segment, address) == the_class->index + 1, "the route is right");
+        return size_t{the_class->index} + 1;
+      });
+  replace(
+      "Segment::plan", +[](void* segment) {
+        proof_require(body<const ClassPlan*>(segment) == the_class, "the segment names its class");
+        return the_class;
+      });
+}
 
 // A heap that has started, with any secrets, and a thread whose cache has any contents.
 struct World {
   explicit World(const ClassPlan& c) {
+    stand_in_for_the_host();
+    stand_in_for_what_locks();
+    replace("Directory::at", directory_at);
+    replace("Segment::position", segment_position);
     fixed.table.store<kRelaxed>(&any_object<Directory<Plan>>("directory"));
     the_entry = &entry;
-    fixed.state.store<kRelaxed>(&any_object<State<Plan, Host>>("state"));
-    fixed.checks.tagging.enable();
+    fixed.state.store<kRelaxed>(&any_object<OneState>("state"));
+    fixed.checks.tagging.on_ = Plan::memory_tagging && any_bool("tags on");
     thread.cache = &cache;
     thread.arena = static_cast<uint16_t>(any_below("the thread's arena", Plan::arenas));
     set_any_counters(cache, c, c);
-    Inspector::bytes_left(cache.random) = proof_any("random bytes", Inspector::kRandomBytes);
   }
 
   void permit_tables() const {
@@ -167,17 +142,17 @@ struct World {
     return found == fixed.checks.canary.value_at(address);
   }
 
-  Heap<Plan, Host>& heap = any_object<Heap<Plan, Host>>("heap");
-  decltype(Inspector::fixed(heap)) fixed = Inspector::fixed(heap);
+  ProcessHeap& heap = any_object<ProcessHeap>("heap");
+  Root<Plan, Process>::Fixed& fixed = heap.root_.fixed_.thawed();
   Segment<Plan>& entry = any_object<Segment<Plan>>("entry");
-  Cache<Plan, Host>& cache = any_object<Cache<Plan, Host>>("cache", Cache<Plan, Host>::bytes());
-  Thread<Plan, Host> thread;
+  OneCache& cache = any_object<OneCache>("cache", OneCache::bytes());
+  OneThread thread;
 };
 
 // Any entry of the stage that a freed slot comes to first. cache.put follows it from there.
-const Slot& any_entrance(Cache<Plan, Host>& cache, const ClassPlan& c) {
+const Slot& any_entrance(OneCache& cache, const ClassPlan& c) {
   const size_t length = c.shuffle != 0 ? c.shuffle : c.queue != 0 ? c.queue : c.magazine;
-  return Inspector::entries(cache, c)[places(c) - length + any_below("entrance", length)];
+  return cache.magazine(c)[places(c) - length + any_below("entrance", length)];
 }
 
 constexpr size_t usable(const ClassPlan& c, size_t size) {
@@ -191,20 +166,17 @@ PROOF malloc_path(size_t index) {
   World world(c);
   const size_t size = any_size_of_class(index);
   const Kind kind = any_kind("kind - 1");
-  const Slot slot =
-      the_slot = {as_address(proof_region("slot", c.size, 16)),
-                  static_cast<Cell*>(proof_region("cells", c.cells * sizeof(Cell), 2))};
-  slot_bytes = c.size;
-  watched = any_below("byte", c.size);
+  const Slot slot = {as_address(proof_region("slot", c.size, 16)),
+                     static_cast<Cell*>(proof_region("cells", c.cells * sizeof(Cell), 2))};
+  use_slot(c, slot);
+  pin_the_size();
   proof_assume(!slot.state().is_live());
   if (Plan::wipe_on_free && !Plan::check_on_allocate) proof_assume(watched_byte() == 0);
 
   bool cached = false;
   if constexpr (Plan::thread_caches) {
     Slot next{};
-    proof_begin();
-    cached = world.cache.try_take(c, next);
-    proof_rewind();
+    foresee([&] { cached = world.cache.try_take(c, next); });
     // Every entry is a free slot: this names the one that is next.
     proof_assume(!cached || next == slot);
   }
@@ -235,7 +207,8 @@ PROOF malloc_path(size_t index) {
                 "the block is live, with its size and kind");
   const size_t end = usable(c, size);
   proof_require(!Plan::canaries || world.has_canary(slot.address + end), "a canary follows it");
-  proof_require(!Plan::wipe_on_free || watched - end < kCanaryBytes || watched_byte() == 0,
+  proof_require(!Plan::wipe_on_free || watched_address - slot.address - end < kCanaryBytes ||
+                    watched_byte() == 0,
                 "the block is zero");
 }
 
@@ -257,13 +230,13 @@ PROOF free_path(size_t index) {
   const bool sized = any_bool("sized");
   const Claim claim = sized ? Claim(kind, claimed) : Claim(kind);
 
-  // Any position that lookup.slots allows.
   const Segment<Plan>::Position position =
       the_position = {any_below("stride", (kSegmentBytes - 1) / c.stride + 1),
-                      any_below("slot", c.slots), any_bool("start of a slot") && skew == 0};
-  const Slot slot = the_slot = {address, segment.cell(c, position.stride, position.slot)};
-  slot_bytes = c.size;
-  watched = any_below("byte", c.size);
+                      any_below("slot", c.slots), any_bool("start of a slot")};
+  proof_assume(!position.is_slot_start || skew == 0);
+  const Slot slot = {address, segment.cell(c, position.stride, position.slot)};
+  use_slot(c, slot);
+  pin_the_segment();
   const SlotState before = position.is_slot_start ? slot.state() : SlotState(0);
   bool good = false, bad = true;  // a claimed size that is only near enough is neither
   uint8_t old_byte = 0;
@@ -273,7 +246,8 @@ PROOF free_path(size_t index) {
     proof_assume(size <= capacity(c));
     end = usable(c, size);
     old_byte = watched_byte();
-    if (Plan::wipe_on_free && watched >= end + kCanaryBytes) proof_assume(old_byte == 0);
+    if (Plan::wipe_on_free && watched_address - address >= end + kCanaryBytes)
+      proof_assume(old_byte == 0);
     const bool size_differs = Plan::sized_free != SizedFree::kOff && sized && claimed != size;
     bad = tag != old_tag || (Plan::kind_mismatch && kind != before.kind()) ||
           (Plan::canaries && !world.has_canary(address + end)) ||

@@ -1,5 +1,5 @@
 // From a request of any size and alignment to a class, or to the mapping of a large block.
-#include "world.h"
+#include "contracts.h"
 
 namespace temper {
 namespace {
@@ -7,6 +7,13 @@ namespace {
 constexpr size_t kLarge = Plan::class_count;
 constexpr size_t kAddresses = size_t{1} << 56;
 
+struct {
+  size_t size;
+  Kind kind;
+  size_t alignment;
+  bool zeroed;
+} asked;
+void* slot;
 size_t chosen, kernel_page;
 Range mapping;  // what is left of the last one
 Range opened;   // all of it, or the part that was given access
@@ -14,80 +21,98 @@ bool shut;      // it was mapped with no access
 bool expects_advice, is_for_huge_pages;
 Span entered;
 
-// The two proofs stop at different places, so each has an OS type of its own.
-struct Choosing : Linux {};
+uintptr_t map(size_t bytes, Access access) {
+  proof_require(bytes != 0 && bytes % kernel_page == 0, "whole pages are mapped");
+  if (expects_advice && !is_for_huge_pages) proof_stop();  // as in a heap that expects none
+  is_for_huge_pages = false;
+  const uintptr_t start = any_below("first page", kAddresses / kernel_page) * kernel_page;
+  if (start == 0 || bytes > kAddresses - start) return 0;
+  mapping = {start, bytes};
+  opened = {start, access == Access::kNone ? 0 : bytes};
+  shut = access == Access::kNone;
+  return start;
+}
 
-struct Mapping : Linux {
-  struct Random : RandomStream {
-    static void make_ready() {}
-    static size_t draw(size_t bound) {
-      const size_t number = any_bits("draw", 32);
-      proof_assume(number < bound);
-      return number;
-    }
-  };
+bool unmap(Range range) {
+  proof_require(range.bytes <= mapping.bytes && range.bytes % kernel_page == 0 &&
+                    (range.start == mapping.start || range.end() == mapping.end()),
+                "only an end of the mapping is trimmed");
+  if (any_bool("munmap fails")) return false;
+  mapping = {range.start == mapping.start ? range.end() : mapping.start,
+             mapping.bytes - range.bytes};
+  return true;
+}
 
-  static size_t page_size() { return kernel_page; }
-  static bool single_threaded() { return false; }
-  static void out_of_memory() {}
+Seal guard(void* /*pages*/, Range range) {
+  proof_require(range.start >= mapping.start && range.end() <= mapping.end() &&
+                    range.bytes >= kernel_page && range.bytes < mapping.bytes,
+                "a guard is a page or more of the block's own mapping");
+  return {};
+}
 
-  static uintptr_t map(size_t bytes, Access access) {
-    proof_require(bytes != 0 && bytes % kernel_page == 0, "whole pages are mapped");
-    if (expects_advice && !is_for_huge_pages) proof_stop();  // as in a heap that expects none
-    is_for_huge_pages = false;
-    const uintptr_t start = any_below("first page", kAddresses / kernel_page) * kernel_page;
-    if (start == 0 || bytes > kAddresses - start) return 0;
-    mapping = {start, bytes};
-    opened = {start, access == Access::kNone ? 0 : bytes};
-    shut = access == Access::kNone;
-    return start;
-  }
-
-  static bool open(Range range, Access /*access*/) {
-    opened = range;
-    return !any_bool("mprotect fails");
-  }
-
-  static bool unmap(Range range) {
-    proof_require(range.bytes <= mapping.bytes && range.bytes % kernel_page == 0 &&
-                      (range.start == mapping.start || range.end() == mapping.end()),
-                  "only an end of the mapping is trimmed");
-    if (any_bool("munmap fails")) return false;
-    mapping = {range.start == mapping.start ? range.end() : mapping.start,
-               mapping.bytes - range.bytes};
-    return true;
-  }
-};
-
-using Large = LargeHeap<Plan, Mapping>;
+void stand_in_around_a_fresh_mapping() {
+  rely_on_random_stream();
+  replace("Linux::page_size", +[] { return kernel_page; });
+  replace("Linux::out_of_memory", +[] {});
+  replace("Linux::map", map);
+  replace("Linux::unmap", unmap);
+  replace(
+      "Linux::open", +[](Range range) {
+        opened = range;
+        return !any_bool("mprotect fails");
+      });
+  replace("Pages::guard", guard);
+  replace("Pages::has_plenty_for_large_blocks", +[] { return any_bool("plenty of mappings"); });
+  // Without plenty, advice changes nothing.
+  replace("Pages::has_plenty", +[] { return is_for_huge_pages = true; });
+  replace("Pages::can_afford", +[] { return any_bool("room for a hole"); });
+  replace("Mutex::acquire", +[] { return true; });
+  replace("Mutex::release", +[] {});
+  replace("State::settle", +[] {});
+  // An attempt after this is like the first, which has any fit.
+  replace("State::reclaim", +[] { proof_stop(); });
+  replace("SamplePaths::record_large", +[] {});
+  replace("Registry::reserve", +[] { return true; });
+  replace("Retirement::reuse", +[] { return false; });
+  replace("LargeHeap::recycle", +[] { return false; });
+  replace("LargeHeap::enter", +[](void*, const Span& span) { entered = span; });
+}
 
 }  // namespace
 
-template <>
-struct LargePaths<Plan, Choosing> {
-  static void* allocate(auto&&... /*request*/) {
-    chosen = kLarge;
-    return nullptr;
-  }
-};
-template <>
-void* Heap<Plan, Choosing>::allocate_in(size_t index, OneThread&, size_t, Kind) {
-  chosen = index;
-  return nullptr;
-}
-
 PROOF class_choice(size_t index) {
-  auto& heap = any_object<Heap<Plan, Choosing>>("heap");
-  Thread<Plan, Choosing> thread;
-  const size_t size = any_size_of_class(index);
-  heap.allocate(thread, size, Kind::kMalloc);
+  replace(
+      "LargePaths::allocate",
+      +[](size_t size, Kind kind, void*, void*, size_t alignment, bool zeroed) -> void* {
+        asked = {size, kind, alignment, zeroed};
+        return chosen = kLarge, nullptr;
+      });
+  replace(
+      "Heap::allocate_in", +[](void*, size_t of, void*, size_t size, Kind kind) {
+        asked = {size, kind, 1, false};
+        return chosen = of, slot;
+      });
+  OneThread thread;
+  const size_t size = any_size_of_class(index), watched = proof_any("byte");
+  const Kind kind = any_kind("kind - 1");
+  slot = proof_object("slot", size);
+  heap.allocate_zeroed(thread, size);
+  proof_require(chosen == index && asked.size == size && asked.kind == Kind::kMalloc,
+                "calloc takes the way that malloc does");
+  proof_require(index == kLarge ? asked.zeroed
+                                : Plan::wipe_on_free || watched >= size ||
+                                      byte_at(as_address(slot) + watched) == 0,
+                "calloc clears what no wipe has");
+  heap.allocate(thread, size, kind);
+  proof_require(asked.size == size && asked.kind == kind, "the size and the kind are passed on");
   proof_require(chosen == index, "a size gets the smallest class that fits");
   if (chosen != index) return;  // the rest is slow where one range spans classes
 
   size_t smallest = index;
   for (size_t alignment = 1; alignment <= Plan::page_size; alignment *= 2) {
     while (smallest != kLarge && Plan::classes[smallest].size % alignment != 0) smallest++;
-    heap.allocate_aligned(thread, size, alignment, Kind::kMalloc);
+    heap.allocate_aligned(thread, size, alignment, kind);
+    proof_require(asked.size == size && asked.kind == kind, "the size and the kind are passed on");
     const bool is_glibcs_own = alignment >= 4096 && size >= (size_t{128} << 10) - 64 - alignment;
     proof_require(chosen == (is_glibcs_own ? kLarge : smallest),
                   "an alignment gets the smallest class that has it");
@@ -95,60 +120,8 @@ PROOF class_choice(size_t index) {
   const size_t alignment = proof_any("alignment");
   proof_assume(alignment > Plan::page_size);
   heap.allocate_aligned(thread, size, alignment, Kind::kMalloc);
-  proof_require(chosen == kLarge, "no slab serves an alignment above a page");
-}
-
-template <>
-State<Plan, Mapping>* Root<Plan, Mapping>::start() {
-  proof_require(false, "a heap starts only once");
-  proof_stop();
-}
-template <>
-bool Mutex<Mapping>::acquire_slow() {
-  proof_require(false, "a lone thread never waits");
-  proof_stop();
-}
-template <>
-void State<Plan, Mapping>::settle() {}
-template <>
-template <class Retry>
-bool State<Plan, Mapping>::reclaim(OneThread&, size_t, Retry) {
-  proof_stop();  // an attempt after this is like the first, which has any fit
-}
-template <>
-bool Registry<Plan, Mapping>::reserve() {
-  return true;
-}
-template <>
-bool Retirement<Plan, Mapping>::reuse(Span&, Shape, uint8_t&) {
-  return false;
-}
-template <>
-bool Pages<Plan, Mapping>::has_plenty_for_large_blocks() const {
-  return any_bool("plenty of mappings");
-}
-template <>
-bool Pages<Plan, Mapping>::has_plenty() const {
-  return is_for_huge_pages = true;  // without plenty, advice changes nothing
-}
-template <>
-bool Pages<Plan, Mapping>::can_afford(size_t) const {
-  return any_bool("room for a hole");
-}
-template <>
-bool Large::recycle(Span&, Shape) {
-  return false;
-}
-template <>
-void Large::enter(const Span& span, size_t, Kind, uint8_t) {
-  entered = span;
-}
-template <>
-Seal Pages<Plan, Mapping>::guard(Range range, uint8_t) {
-  proof_require(range.start >= mapping.start && range.end() <= mapping.end() &&
-                    range.bytes >= kernel_page && range.bytes < mapping.bytes,
-                "a guard is a page or more of the block's own mapping");
-  return {};
+  proof_require(chosen == kLarge && asked.alignment == alignment,
+                "no slab serves an alignment above a page");
 }
 
 // The case is the kernel's page size plus the logarithm of the alignment; or plus 64, for a heap
@@ -157,21 +130,19 @@ PROOF large_block(size_t which) {
   const size_t page = kernel_page = which / 128 * 128;
   expects_advice = which % 128 == 64;
   const size_t alignment = expects_advice ? page : size_t{1} << which % 64;
-  auto& heap = any_object<Heap<Plan, Mapping>>("heap");
-  auto& state = any_object<State<Plan, Mapping>>("state");
+  stand_in_around_a_fresh_mapping();
+  auto& state = any_object<OneState>("state");
   __builtin_memset(static_cast<void*>(&state), 0, sizeof state);
-  Inspector::fixed(heap).state.store<kRelaxed>(&state);
-  state.large.with_lock([&](Large& large) {
-    large.bind(state.resources(), Inspector::fixed(heap).checks.canary);
-    Inspector::expects_advice(large) = expects_advice;
-  });
+  heap.root_.fixed_.thawed().state.store<kRelaxed>(&state);
+  state.large.data_.bind(state.resources(), heap.checks().canary);
+  state.large.data_.expects_advice_ = expects_advice;
 
-  Thread<Plan, Mapping> thread;
+  OneThread thread;
   const size_t size = proof_any("size");
   proof_show("alignment", alignment);
   const auto fit = static_cast<Fit>(any_below("fit", 3));
-  const uintptr_t block = as_address(LargePaths<Plan, Mapping>::allocate(
-      size, Kind::kMalloc, thread, Inspector::root(heap), alignment, false, fit));
+  const uintptr_t block = as_address(LargePaths<Plan, Process>::allocate(
+      size, Kind::kMalloc, thread, heap.root_, alignment, false, fit));
   proof_possible(block != 0 || alignment >= kAddresses, "a block");
   if (block == 0) return;
 

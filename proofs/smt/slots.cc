@@ -1,14 +1,7 @@
 // From an address to a slot and its state, and that state's changes.
-#include "world.h"
+#include "contracts.h"
 
 namespace temper {
-namespace {
-
-struct Threads : Linux {
-  static bool single_threaded() { return any_bool("one thread"); }
-};
-
-}  // namespace
 
 PROOF segment_route(size_t /*only*/) {
   const uintptr_t address = proof_any("address");
@@ -31,32 +24,25 @@ PROOF segment_route(size_t /*only*/) {
                 "an entry gives back what was published");
 }
 
-// Any one leaf has been made, at any address.
+// Any one leaf has been made, at any address. Each entry has a place of its own in it.
 PROOF directory_entries(size_t /*only*/) {
   using Table = Directory<Plan>;
-  constexpr size_t kLeafBytes = Table::kLeafEntries * sizeof(Segment<Plan>);
   auto& directory = any_object<Table>("directory");
-  const size_t index = any_below("entry", Plan::table_entries);
-  const uintptr_t offset =
-      Inspector::leaves(directory)[index / Table::kLeafEntries].load<kRelaxed>();
-  const size_t within = as_address(&directory.at(index)) - as_address(&directory) - offset;
-  proof_require(
-      within == index % Table::kLeafEntries * sizeof(Segment<Plan>) && within < kLeafBytes,
-      "each entry has a place of its own in its leaf, or else in the empty one");
+  the_index = any_below("entry", Plan::table_entries);
+  const uintptr_t leaf = as_address(directory.empty_) +
+                         directory.offsets_[the_index / Table::kLeafEntries].load<kRelaxed>();
+  the_entry = static_cast<Segment<Plan>*>(as_pointer(leaf)) + the_index % Table::kLeafEntries;
+  replace("Directory::at", directory_at);
+  proof_subject("Directory::at");
+  static_cast<void>(directory.at(the_index));
 }
 
-// A quotient is right if what it leaves is neither negative nor as large as the divisor.
 PROOF slot_position(size_t index) {
-  const ClassPlan& c = Plan::classes[index];
-  const uintptr_t address = proof_any("address");
-  const size_t offset = address % kSegmentBytes;
-  const auto found = Segment<Plan>::position(c, address);
-  const size_t within = offset - found.stride * c.stride;
-  const size_t remainder = within - found.slot * c.size;
-  proof_require(found.stride < kSegmentBytes && within < c.stride, "the stride is the quotient");
-  proof_require(found.slot < c.stride && remainder < c.size, "the slot is the quotient");
-  proof_require(found.is_slot_start == (remainder == 0 && found.slot < c.slots),
-                "look-up accepts exactly the starts of slots");
+  replace("Segment::position", segment_position);
+  proof_subject("Segment::position");
+  the_class = &Plan::classes[index];
+  the_address = proof_any("address");
+  Segment<Plan>::position(*the_class, the_address);
 }
 
 // Each thing ends where the next may start, so none overlap.
@@ -104,7 +90,7 @@ PROOF slot_state(size_t index) {
   const SlotState live = slot.state(), dead = SlotState::dead(SlotState::kFreed, tag);
   proof_require(live.is_live() && live.kind() == kind && slot.size(c, live) == size,
                 "a live state keeps its block's size and kind");
-  proof_require(slot.end_life<Threads>(live, dead), "a live block can be freed");
+  proof_require(slot.end_life<Process>(live, dead), "a live block can be freed");
   proof_require(!slot.state().is_live() && slot.state().history() == SlotState::kFreed &&
                     slot.state().last_tag() == tag,
                 "a freed block is not live");

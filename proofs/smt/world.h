@@ -1,9 +1,7 @@
-// What the harnesses share: the specification's words for a class, and access to private state.
+// What the harnesses share: the specification's words for a class, and the form of a contract.
 #pragma once
 
-#include "heap/heap.h"
-#include "os/linux.h"
-#include "plan.h"
+#include "api/instance.h"
 #include "proof.h"
 
 // The checker runs an entry point once for each case, which is usually a class.
@@ -11,18 +9,37 @@
 
 namespace temper {
 
-struct Inspector {
-  static auto& root(auto& of) { return of.root_; }
-  static auto& fixed(auto& of) { return of.root_.fixed_.thawed(); }
-  static bool& expects_advice(auto& large) { return large.expects_advice_; }
-  static auto& leaves(auto& directory) { return directory.offsets_; }
-  static Bin& bin(auto& cache, const ClassPlan& c) { return cache.bins_[c.index]; }
-  static Slot* entries(auto& cache, const ClassPlan& c) { return cache.magazine(c); }
-  static Pick* picks(auto& cache, const ClassPlan& c) { return cache.picks_[c.index]; }
-  static constexpr auto with_lanes(auto& cache) { return cache.kWithLanes; }
-  static size_t& bytes_left(RandomStream& random) { return random.left_; }
-  static constexpr size_t kRandomBytes = sizeof RandomStream::bytes_;
+template <class Function>
+void replace(const char* function, Function* stand_in) {
+  proof_replace(function, reinterpret_cast<const void*>(stand_in));
+}
+
+// A reference is passed as a pointer.
+template <class Result = void, class... Arguments>
+Result body(Arguments... arguments) {
+  return reinterpret_cast<Result (*)(Arguments...)>(proof_body())(arguments...);
+}
+
+template <class Action>
+void foresee(Action action) {
+  proof_foresee([](void* closure) { (*static_cast<Action*>(closure))(); }, &action);
+}
+
+inline void holds(bool given, bool condition, const char* claim) {
+  given ? proof_assume(condition) : proof_require(condition, claim);
+}
+
+// One text serves both the proof of a function, and every proof that calls it.
+struct Contract {
+  void needs(bool condition, const char* claim) const { holds(proving, condition, claim); }
+  void gives(bool condition, const char* claim) const { holds(!proving, condition, claim); }
+
+  bool proving = proof_is_subject();
 };
+
+using OneCache = Cache<Plan, Process>;
+using OneState = State<Plan, Process>;
+using OneThread = ProcessHeap::OneThread;
 
 constexpr size_t kCanaryBytes = Plan::canaries ? 8 : 0;
 constexpr size_t kSegmentBytes = size_t{1} << Plan::segment_shift;
@@ -48,6 +65,19 @@ template <class T>
 T& any_object(const char* name, size_t bytes = sizeof(T)) {
   return *static_cast<T*>(proof_object(name, bytes));
 }
+
+inline bool is_within(Range range, Range outer) {
+  const size_t offset = range.start - outer.start;
+  return offset <= outer.bytes && range.bytes <= outer.bytes - offset;
+}
+
+// Those bits of a bitmap's word whose index is below `end`.
+inline uint64_t bits_below(size_t end, size_t word) {
+  if (end / 64 != word) return end / 64 > word ? UINT64_MAX : 0;
+  return (uint64_t{1} << end % 64) - 1;
+}
+
+inline uint8_t& byte_at(uintptr_t address) { return *static_cast<uint8_t*>(as_pointer(address)); }
 
 inline bool operator==(const Slot& a, const Slot& b) {
   return a.address == b.address && a.cell == b.cell;

@@ -31,6 +31,9 @@ def run_with(checks, folder, monkeypatch, only=None):
         list=False,
         seeded_bugs=False,
         jobs=2,
+        from_bitcode=False,
+        afresh=False,
+        mutants=None,
     )
     status = command.run(options)
     name = "prove-partial.json" if only else "prove.json"

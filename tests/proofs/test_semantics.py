@@ -14,12 +14,17 @@ from proofs.smt.engine.instructions import Value
 from proofs.smt.engine.machine import Machine
 from proofs.smt.engine.memory import Region
 from proofs.smt.engine.parser import Module
+from proofs.smt.engine.program import Program
 from proofs.smt.engine.solver import Solver
 
 OPERATIONS = [
     *(f"%r = {op} T %a, %b" for op in ("add", "sub", "mul", "and", "or", "xor")),
     *(f"%r = {op} T %a, %b" for op in ("shl", "lshr", "ashr")),
     *(f"%d = or T %b, 1\n%r = {op} T %a, %d" for op in ("udiv", "urem")),
+    *(
+        f"%n = lshr T %a, 1\n%d = and T %b, 6\n%e = or T %d, 1\n%r = {op} T %n, %e"
+        for op in ("sdiv", "srem")
+    ),
     *(
         f"%c = icmp {test} T %a, %b\n%r = sext i1 %c to T"
         for test in ("eq", "ne", "ult", "ule", "ugt", "uge", "slt", "sle", "sgt", "sge")
@@ -60,7 +65,7 @@ def function(name, parameters, body, width):
 
 
 def outcome(module, name, width, inputs, *, symbolic):
-    run = Executor(module, {})
+    run = Executor(Program(module), {})
     arguments = [t.fresh(width) if symbolic else t.const(value, width) for value in inputs]
     _, result = run.call((), name, [Value(argument) for argument in arguments])
     solver = run.machine.solver
@@ -126,10 +131,10 @@ def test_memory_behaves_as_an_array_of_bytes(seed):
     pins.append(t.eq(first, t.const(int.from_bytes(expected, "little"), 384)))
     for _ in range(10):
         size = rng.choice([1, 2, 4, 8, 16])
-        alignment = rng.choice([1, size])
+        alignment = rng.choice([1, size, max(1, size // 4)])
         offset = rng.randrange(0, 49 - size, alignment)
         address, happens = t.add(base, maybe_symbolic(offset)), rng.random() < 0.7
-        action, data = rng.choice(["load", "load", "store", "fill"]), rng.randbytes(size)
+        action, data = rng.choice(["load", "load", "store", "fill", "copy"]), rng.randbytes(size)
         if action == "load":
             want = t.const(int.from_bytes(expected[offset : offset + size], "little"), 8 * size)
             machine.require((), t.eq(machine.load((), address, size, alignment), want), "a load")
@@ -138,6 +143,13 @@ def test_memory_behaves_as_an_array_of_bytes(seed):
         if action == "fill":
             data = data[:1] * size
             machine.fill(guard, address, maybe_symbolic(size), t.const(data[0], 8))
+        elif action == "copy":
+            start = rng.randrange(49 - size)
+            data, source = expected[start : start + size], t.add(base, maybe_symbolic(start))
+            if rng.random() < 0.5:
+                machine.copy(guard, address, source, size)
+            else:
+                machine.copy_any(guard, address, source, maybe_symbolic(size))
         else:
             bits = maybe_symbolic(int.from_bytes(data, "little"), 8 * size)
             machine.store(guard, address, bits, alignment)
@@ -172,6 +184,8 @@ def random_expression(rng, leaves, depth):
             (t.binary("or", a, by), lambda x, _: x | mask),
             (t.binary("xor", a, by), lambda x, _: x ^ mask),
             (t.binary("and", a, b), lambda x, y: x & y),
+            (t.binary("or", a, b), lambda x, y: x | y),
+            (t.binary("lshr", a, b), lambda x, y: x >> y),
             (t.binary("shl", a, shift), lambda x, _: x << k),
             (t.binary("lshr", a, shift), lambda x, _: x >> k),
             (t.ite(t.ult(a, b), a, by), lambda x, y: x if x < y else mask),
@@ -206,7 +220,7 @@ def test_halving_leaves_exactly_the_cases_that_whole_numbers_do_not_rule_out():
     x, y = t.fresh(64, 100), t.fresh(64, 100)
     facts = [t.ult(x, y)]
     false = [t.ult(t.add(y, t.const(n)), x) for n in range(5)]
-    true, unreadable = t.eq(x, t.const(7)), t.ult(y, t.binary("and", x, y))
+    true, unreadable = t.eq(x, t.const(7)), t.eq(t.binary("xor", x, y), t.const(0))
     assert integers.not_ruled_out(facts, false) == []
     cases = [*false[:2], true, *false[2:], unreadable]
     assert integers.not_ruled_out(facts, cases) == [true, unreadable]

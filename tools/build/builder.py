@@ -5,7 +5,7 @@ import re
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -71,6 +71,12 @@ class Build:
         """What code that uses the runtime's own headers must search."""
         return (paths.RUNTIME, self.generated_dir, self.include_dir)
 
+    @property
+    def bitcode(self) -> list[Path]:
+        """What the shared library is made of, in a build from bitcode."""
+        units = _units(self.config, paths.RUNTIME, ())
+        return [self.directory / unit.bitcode for unit in units if unit.in_shared]
+
 
 @dataclass(frozen=True)
 class Unit:
@@ -80,6 +86,10 @@ class Unit:
     hot: bool
     in_shared: bool
     in_static: bool
+
+    @property
+    def bitcode(self) -> str:
+        return f"{self.object.removesuffix('.o')}.bc"
 
 
 def _source_folders() -> list[Path]:
@@ -160,21 +170,29 @@ def _generator_inputs(source: Source) -> list[Path]:
     return sorted({*source.files, *code, *folders, paths.ROOT / "build.ninja.in"})
 
 
-def _regenerate_command(source: Source, directory: Path) -> list[str]:
+def _regenerate_command(source: Source, build: Build) -> list[str]:
     """Runs in whatever environment Ninja has later, so it carries today's along."""
     settings = [f"{name}={os.environ.get(name, '')}" for name in toolchain.ENVIRONMENT]
     program = ["-m", paths.ROOT.name] if paths.INSTALLED else [str(paths.ROOT / "configure.py")]
-    options = ["--config", source.argument, "--build-dir", str(directory), "--quiet"]
+    options = ["--config", source.argument, "--build-dir", str(build.directory), "--quiet"]
+    options += ["--from-bitcode"] if build.toolchain.from_bitcode else []
     return ["env", *settings, sys.executable, *program, "configure", *options]
 
 
 def configure(
-    config: Config | Source, build_dir: str | os.PathLike[str], extra_sources: Sequence[Path] = ()
+    config: Config | Source,
+    build_dir: str | os.PathLike[str],
+    extra_sources: Sequence[Path] = (),
+    *,
+    from_bitcode: bool = False,
+    environment: Mapping[str, str] = os.environ,
 ) -> Build:
     """Writes the sources and build.ninja. Given a Source, Ninja can regenerate them itself."""
     source = config if isinstance(config, Source) else None
     plan = make_plan(config.config if isinstance(config, Source) else config)
-    tools = toolchain.find(plan.config)
+    tools = (toolchain.find_for_bitcode if from_bitcode else toolchain.find)(
+        plan.config, environment
+    )
     ninja = packages.ninja()
     result = Build(plan, Path(build_dir).resolve(), tools)
     # Extras are not in the config file, and a config from a pipe cannot be read twice.
@@ -193,6 +211,9 @@ def configure(
     ldflags = [*toolchain.link_flags(plan.config), f"-Wl,-soname,{result.soname}"]
     if checks_copies(plan.config):
         ldflags += ["-Xlinker", f"--version-script={runtime}/api/versions.map"]
+    lines = () if any(flag.startswith("-g") for flag in tools.cxxflags) else ("-gline-tables-only",)
+    if from_bitcode and lines:
+        ldflags.append("-Wl,--strip-debug")
 
     # Everything is rendered before anything is written: a failure leaves the last build alone.
     texts = render.sources(plan)
@@ -202,8 +223,9 @@ def configure(
         units=_units(plan.config, runtime, extra_sources),
         cxxflags=(*toolchain.library_flags(plan.config, tools), *folders),
         last_flags=toolchain.last_flags(tools),
+        front_end=(*toolchain.FRONT_END, *lines),
         ldflags=ldflags,
-        regenerate=source and _regenerate_command(source, result.directory),
+        regenerate=source and _regenerate_command(source, result),
         inputs=inputs,
     )
     if runtime != paths.RUNTIME:
@@ -249,10 +271,11 @@ def build(
     *,
     extra_sources: Sequence[Path] = (),
     quiet: bool = True,
+    from_bitcode: bool = False,
 ) -> Build:
     """Configures, then brings the libraries up to date. Several processes may ask at once."""
     with files.locked(Path(build_dir) / ".lock"):
-        result = configure(config, build_dir, extra_sources)
+        result = configure(config, build_dir, extra_sources, from_bitcode=from_bitcode)
         if (result.directory / ".ninja_log").exists():  # or Ninja would regenerate once more
             run_ninja(result.directory, "-t", "restat", "build.ninja", quiet=True)
         run_ninja(result.directory, quiet=quiet)

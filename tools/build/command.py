@@ -6,10 +6,11 @@ import shlex
 import shutil
 from pathlib import Path
 
+from generator.config.reader import Source
 from generator.config.value_types import format_size
 from generator.errors import ToolError, UserError
 from tools.host import packages
-from tools.options import Subparsers, add_build_options, add_command, variants
+from tools.options import Subparsers, add_build_options, add_command, add_from_bitcode, variants
 
 from . import builder, installer
 from .builder import Build
@@ -40,6 +41,7 @@ def register(subparsers: Subparsers) -> None:
     for run, (about, examples) in commands.items():
         parser = add_command(subparsers, run.__name__, run, about, examples)
         add_build_options(parser, several=True)
+        add_from_bitcode(parser)
         parser.add_argument("--quiet", action="store_true", help="print only errors")
     for name, default, meaning in (
         ("--prefix", "/usr/local", "(default: /usr/local)"),
@@ -53,7 +55,7 @@ def register(subparsers: Subparsers) -> None:
 
 def configure(options: argparse.Namespace) -> None:
     for source, directory in variants(options):
-        builder.configure(source, directory)
+        builder.configure(source, directory, from_bitcode=options.from_bitcode)
         if not options.quiet:
             ninja = "ninja" if shutil.which("ninja") else packages.ninja()
             command = shlex.join([ninja, "-C", str(directory)])
@@ -86,9 +88,13 @@ def _summary(build: Build, directory: Path) -> str:
     return "\n".join(lines)
 
 
+def _build(source: Source, directory: Path, options: argparse.Namespace) -> Build:
+    return builder.build(source, directory, quiet=options.quiet, from_bitcode=options.from_bitcode)
+
+
 def build(options: argparse.Namespace) -> None:
     for source, directory in variants(options):
-        built = builder.build(source, directory, quiet=options.quiet)
+        built = _build(source, directory, options)
         if not options.quiet:
             print(_summary(built, directory), flush=True)
 
@@ -112,7 +118,7 @@ def install(options: argparse.Namespace) -> None:
         raise UserError(f"two configs would both install lib{shared}.so; give each its own `name`")
     prefix = _absolute(options.prefix)
     layout = installer.Layout(prefix, _absolute(prefix / options.libdir))
-    builds = [builder.build(source, folder, quiet=options.quiet) for source, folder in chosen]
+    builds = [_build(source, folder, options) for source, folder in chosen]
     entries = [entry for build in builds for entry in installer.entries(build, layout)]
     os.umask(0o022)  # every user's programs must be able to reach the library
     for entry in entries:

@@ -7,7 +7,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from generator import paths
 from generator.config.schema import Config
@@ -16,6 +16,10 @@ from generator.errors import ToolError, UserError
 from tools.host import packages
 
 ENVIRONMENT = ("CC", "CXX", "CPPFLAGS", "CXXFLAGS", "LDFLAGS", "AR", "CI", packages.OFFLINE)
+# One version, since the prover reads its IR.
+CLANG = "clang++-19"
+# The front end's output, before any optimizer. The names and lines are for the proofs.
+FRONT_END = ("-emit-llvm", "-Xclang", "-disable-llvm-passes", "-fno-discard-value-names")
 WARNINGS = ("-Wall", "-Wextra", "-Wshadow")
 _BRANCH_PROTECTION = {"x86_64": "-fcf-protection=full", "aarch64": "-mbranch-protection=standard"}
 
@@ -31,6 +35,7 @@ class Toolchain:
     warnings: tuple[str, ...]  # with -Werror in CI
     cxxflags: tuple[str, ...]  # the user's CPPFLAGS and CXXFLAGS; they win over all but last_flags
     ldflags: tuple[str, ...]
+    from_bitcode: bool = False  # each object is made from a bitcode file, which the proofs read
 
 
 def runs_here(config: Config) -> bool:
@@ -116,6 +121,21 @@ def find(config: Config, environment: Mapping[str, str] = os.environ) -> Toolcha
     )
 
 
+def find_for_bitcode(config: Config, environment: Mapping[str, str] = os.environ) -> Toolchain:
+    """The same, with the prover's Clang whatever CXX says."""
+    packages.require("clang-19", "g++")
+    return replace(find(config, {**environment, "CXX": CLANG}), from_bitcode=True)
+
+
+def macros(config: Config) -> list[str]:
+    flags = []
+    if config.target.libc == "musl":  # the headers may be glibc's, so they cannot tell
+        flags.append("-DTEMPER_MUSL")
+    if config.symbol_prefix:  # so that the static libraries of several variants link together
+        flags.append(f"-Dtemper=temper_{config.symbol_prefix}")
+    return flags
+
+
 def library_flags(config: Config, tools: Toolchain) -> tuple[str, ...]:
     """How the library's sources are compiled, include folders and the user's flags aside."""
     flags = ["-std=c++20", "-O2", "-fPIC", "-fvisibility=hidden", "-fvisibility-inlines-hidden"]
@@ -128,10 +148,7 @@ def library_flags(config: Config, tools: Toolchain) -> tuple[str, ...]:
         flags.append("-D_FORTIFY_SOURCE=2")
     if tools.arch == "aarch64":  # libgcc's outlined atomics call into glibc, and may lack BTI
         flags.append("-mno-outline-atomics")
-    if config.target.libc == "musl":  # the headers may be glibc's, so they cannot tell
-        flags.append("-DTEMPER_MUSL")
-    if config.symbol_prefix:  # so that the static libraries of several variants link together
-        flags.append(f"-Dtemper=temper_{config.symbol_prefix}")
+    flags += macros(config)
     if tools.is_clang:
         flags += ["-fsized-deallocation", "-Wthread-safety"]
     return (*flags, *tools.warnings)
@@ -156,7 +173,7 @@ def link_flags(config: Config) -> tuple[str, ...]:
     return (
         "-shared",
         "-nodefaultlibs",
-        *(["-nostartfiles"] if config.target.arch == "aarch64" else []),  # see startup_shared.cc
+        "-nostartfiles",  # see startup_shared.cc
         *(f"-Wl,-z,{keyword}" for keyword in keywords),
         # RELRO ends on a boundary of the common page size, and protects only whole pages.
         f"-Wl,-z,max-page-size={page},-z,common-page-size={config.target.page_size}",

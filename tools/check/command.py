@@ -15,9 +15,9 @@ from generator.errors import UserError
 from tools.build import builder, toolchain
 from tools.emulate import console, kernel, launch, machine
 from tools.host import files, packages
-from tools.options import Subparsers, add_build_options, add_command, variants
+from tools.options import Subparsers, add_build_options, add_command, add_from_bitcode, variants
 
-from . import checker
+from . import checker, proof
 
 # The config with every key spelt out, so that the checker takes whatever `build` takes.
 RESOLVED = "temper-check.toml"
@@ -37,6 +37,7 @@ def register(subparsers: Subparsers) -> None:
         ],
     )
     add_build_options(parser, several=True)
+    add_from_bitcode(parser)
     parser.add_argument(
         "--library", type=Path, metavar="FILE", help="probe this file, and build no library"
     )
@@ -79,7 +80,15 @@ def _probe(config: Config, program: Path, library: Path, record: Path) -> int:
 
 
 def _check(source: reader.Source, directory: Path, options: argparse.Namespace) -> int:
-    library: Path = options.library or directory / builder.build(source, directory).shared.name
+    library: Path = options.library or (
+        directory / builder.build(source, directory, from_bitcode=options.from_bitcode).shared.name
+    )
+    if options.from_bitcode:
+        record = directory / "prove.json"
+        if fault := proof.mismatch(record, library):
+            print(f"FAILED   {library} is not the library that was proved: {fault}")
+            return 1
+        print(f"{library} is built from the bitcode that {record} is about")
     program, musl = directory / checker.NAME, checker.musl_name(library)
     with files.replacing(program) as scratch:
         shutil.copy(checker.build(source.config, musl), scratch)

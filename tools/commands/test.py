@@ -17,8 +17,8 @@ from tools.options import Subparsers, add_build_dir, add_command
 # Each test asks for what it needs. Asking first for a whole run makes that one call to apt, or one
 # line for a user to run.
 _PACKAGES = """
-    binutils clang-19 cmake g++ gdb git googletest libgtest-dev libtoml11-dev lua5.4 musl-tools
-    pkg-config qemu-user redis-tools sqlite3 strace valgrind
+    binutils clang-19 cmake g++ gdb git googletest libgtest-dev libtoml11-dev llvm-19 lua5.4
+    musl-tools pkg-config qemu-user redis-tools sqlite3 strace valgrind
 """
 
 

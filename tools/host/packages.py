@@ -47,6 +47,7 @@ EVIDENCE = {
     "googletest": "/usr/src/googletest/googletest/src/gtest-all.cc",
     "libgtest-dev": "/usr/include/gtest/gtest.h",
     "libtoml11-dev": "/usr/include/toml.hpp",
+    "llvm-19": "llvm-link-19",
     "lua5.4": "lua5.4",
     "make": "make",
     "musl-tools": "musl-gcc",

@@ -1,25 +1,29 @@
 """Runs a function of a module on symbolic values, along all its paths at once.
 
-Blocks run in reverse postorder and paths are merged where they meet. Loops are unrolled until the
-solver shows that no further turn is possible, so a finished run covers every execution.
+Blocks run in reverse postorder and paths are merged where they meet. A loop is cut by its
+invariant, or else unrolled until the solver shows that no further turn is possible, so a finished
+run covers every execution.
 """
 
+import functools
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from . import UnsupportedError, intrinsics
+from . import UnsupportedError, intrinsics, loops
 from . import terms as t
+from .directions import Directions, StandIn
 from .guards import Guard, narrow, unite
 from .instructions import Value, evaluate
-from .ir import VOID, Instruction, Operand
+from .ir import ORDERS, VOID, Function, Instruction
 from .machine import Machine
-from .memory import Region
-from .parser import Module
+from .program import Program
+from .symbols import Symbols
 from .terms import FALSE, TRUE, Term
 
 _MOST_TURNS = 1 << 17  # of a loop whose exit test is a constant each time
 _MOST_UNCERTAIN_TURNS = 80
+BODY = "@proof_the_body"  # to a stand-in, the function that it stands in for
 _NOTHING = Value(FALSE)
 _WITHOUT_EFFECT = ("@llvm.lifetime.", "@llvm.prefetch", "@llvm.invariant.start")
 
@@ -49,56 +53,145 @@ def _merge(paths: Sequence[_Path]) -> _Path:
     return _Path(guard, values)
 
 
+def _as_a(call: Instruction, returned: Return) -> Return:
+    """A stand-in is named by text, so no compiler has seen that its result fits."""
+    if returned and call.type is not VOID and returned[1].bits.width != call.type.bits:
+        raise UnsupportedError(f"the stand-in for {call.operands[0].name} gives another type")
+    return returned
+
+
 class Executor:
-    def __init__(self, module: Module, primitives: Mapping[str, Primitive]) -> None:
-        self.machine = Machine()
-        self._module, self._primitives = module, primitives
-        self._symbols: dict[str, Region] = {}
+    def __init__(
+        self,
+        program: Program,
+        primitives: Mapping[str, Primitive],
+        changes: loops.Changes | None = None,
+    ) -> None:
+        self.machine, self.directions, self.program = Machine(), Directions(), program
+        self.ran: set[str] = set()  # the functions whose own code was run
+        self._primitives, self._changes = primitives, changes or loops.Changes()
+        self.symbols = Symbols(program, self.machine)
 
     def call(self, guard: Guard, name: str, arguments: Sequence[Value]) -> Return:
         if name in self._primitives:
             return self._primitives[name](self, guard, self._defined(guard, arguments))
-        if not self._module.defines(name):
-            self.machine.require(
-                guard, FALSE, f"{name} is called, which the harness does not model"
-            )
+        if name == BODY:
+            self.directions.active[-1].ran_body = True
+            return self._run(guard, self.directions.active[-1].symbol, arguments)
+        name = self.program.target(name)
+        if stand_in := self.directions.stand_ins.get(self.program.name(name)):
+            return self._stand_in(guard, name, stand_in, arguments)
+        return self._run(guard, name, arguments)
+
+    def _stand_in(self, guard: Guard, name: str, by: str, arguments: Sequence[Value]) -> Return:
+        directions, function = self.directions, self.program.function(by)
+        call = StandIn(name, directions.subject == self.program.name(name))
+        if call.is_subject:
+            directions.subject = ""
+        directions.active.append(call)
+        returned = self._run(guard, by, arguments[: len(function.parameters) if function else 0])
+        directions.active.pop()
+        if call.is_subject or not call.ran_body:
+            (directions.proved if call.ran_body else directions.relied_on).add((name, by))
+        return returned
+
+    def _run(self, guard: Guard, name: str, arguments: Sequence[Value]) -> Return:
+        if (function := self.program.function(name)) is None:
+            fault = f"@{self.program.name(name)} is called, which the harness does not model"
+            self.machine.require(guard, FALSE, fault)
             return None
-        function = self._module.function(name)
+        if len(arguments) != len(function.parameters):
+            raise UnsupportedError(f"{self.program.name(name)} takes other arguments")
+        self.ran.add(name)
+        outer, journal = self.machine.where, self.machine.journal
         order = {label: index for index, label in enumerate(function.blocks)}
         values = dict(zip(function.parameters, arguments, strict=True))
         waiting = {next(iter(order)): [_Path(guard, values)]}
         returned: list[_Path] = []
         turns: Counter[tuple[str, bool]] = Counter()
+        began: dict[str, Guard] = {}
+        invariants = self._invariants(function)
+        cuts: dict[str, loops.Cut] = {}
         while waiting:
             label = min(waiting, key=order.__getitem__)
-            path = _merge(waiting.pop(label))
-            *body, last = function.blocks[label]
-            if not all(self._step(path, instruction) for instruction in body):
+            path, written = _merge(waiting.pop(label)), len(journal)
+            began[label] = path.guard
+            if label in invariants and not self._cut(
+                function, label, invariants[label], path, cuts
+            ):
                 continue
-            if last.op == "ret":
+            *body, last = function.blocks[label]
+            goes_on = all(self._step(name, path, instruction) for instruction in body)
+            if goes_on and last.op == "ret":
                 result = self._operands(path, last) or [_NOTHING]
                 returned.append(_Path(path.guard, {"": result[0]}))
-            for target, there in self._exits(path, last):
-                if order[target] > order[label] or self._turns_again(turns, target, path, there):
-                    entered = self._enter(path, label, function.blocks[target])
-                    waiting.setdefault(target, []).append(_Path(there, entered))
+            for target, there in self._exits(path, last) if goes_on else ():
+                is_back = order[target] <= order[label]
+                entered = _Path(there, self._enter(path, label, function.blocks[target]))
+                if is_back and target in cuts:
+                    self._state(invariants[target], entered, given=False)
+                elif not is_back or self._turns_again(turns, target, began[target], there):
+                    waiting.setdefault(target, []).append(entered)
+            for cut in (cut for cut in cuts.values() if label in cut.blocks):
+                cut.note(entry for entry in journal[written:] if entry[1].time > cut.assumed)
+        self.machine.where = outer
         if not returned:
             return None
         path = _merge(returned)
         return path.guard, path.values[""]
+
+    def _invariants(self, function: Function) -> dict[str, Term]:
+        name = self.program.name(function.name)
+        stated = {n: at for (of, n), at in self.directions.invariants.items() if of == name}
+        headers = loops.headers(function) if stated else []
+        return {header: stated[n] for n, header in enumerate(headers) if n in stated}
+
+    def _cut(
+        self,
+        function: Function,
+        header: str,
+        invariant: Term,
+        path: _Path,
+        cuts: dict[str, loops.Cut],
+    ) -> bool:
+        """Takes a path from a loop's entry to the start of any turn."""
+        machine = self.machine
+        if not self._state(invariant, path, given=False):
+            return False
+        places = self._changes.places.setdefault((function.name, header), set())
+        cut = cuts[header] = loops.Cut(
+            loops.body(function, header), places, self._changes, machine.clock
+        )
+        for name in sorted(name for name, _ in places if name.startswith("@")):
+            self.symbols.address_of(name)  # a global gets its region when it is first named
+        cut.forget(machine, path.guard)
+        for phi in (each for each in function.blocks[header] if each.op == "phi"):
+            path.values[phi.result] = Value(t.fresh(phi.type.bits))
+        goes_on = self._state(invariant, path, given=True)
+        cut.assumed = machine.clock
+        return goes_on
+
+    def _state(self, invariant: Term, path: _Path, *, given: bool) -> bool:
+        self.directions.locals.append(path.values)
+        returned = self.call_pointer(path.guard, invariant, [Value(t.const(given, 1))])
+        self.directions.locals.pop()
+        if returned:
+            path.guard = returned[0]
+        return returned is not None
 
     def call_pointer(self, guard: Guard, pointer: Term, arguments: Sequence[Value]) -> Return:
         returned, solver = [], self.machine.solver
         rest: Guard | None = guard
         while rest is not None and (pointer.value is not None or solver.possible(*rest)):
             target = t.const(solver.value(pointer)) if pointer.value is None else pointer
-            names = [name for name, region in self._symbols.items() if region.base is target]
             chosen = t.eq(pointer, target)
-            if not names:
+            if target not in self.symbols.at:
                 self.machine.require(rest, t.not_(chosen), "a call goes to what is no function")
                 break
             there = narrow(guard, chosen)
-            if there is not None and (result := self.call(there, names[0], arguments)):
+            if there is not None and (
+                result := self.call(there, self.symbols.at[target], arguments)
+            ):
                 returned.append(_Path(result[0], {"": result[1]}))
             rest = narrow(rest, t.not_(chosen))
         if not returned:
@@ -106,16 +199,10 @@ class Executor:
         path = _merge(returned)
         return path.guard, path.values[""]
 
-    def text_at(self, pointer: Term) -> str:
-        for region in self._symbols.values():
-            if region.base is pointer and region.initial is not None:
-                return region.initial.rstrip(b"\0").decode()
-        raise UnsupportedError("a label given to the checker is not one string literal")
-
     def _turns_again(
-        self, turns: Counter[tuple[str, bool]], header: str, path: _Path, there: Guard
+        self, turns: Counter[tuple[str, bool]], header: str, began: Guard, there: Guard
     ) -> bool:
-        certain = there == path.guard and turns[header, True] < _MOST_TURNS
+        certain = there == began and turns[header, True] < _MOST_TURNS
         if not certain and not self.machine.solver.possible(*there):
             return False
         turns[header, certain] += 1
@@ -124,6 +211,8 @@ class Executor:
         return True
 
     def _exits(self, path: _Path, last: Instruction) -> list[tuple[str, Guard]]:
+        if last.op == "unknown":
+            raise UnsupportedError(*last.words)
         if last.op == "unreachable":
             self.machine.require(path.guard, FALSE, "code marked unreachable is reached")
         if last.op in ("ret", "unreachable"):
@@ -138,24 +227,41 @@ class Executor:
         return [(to, at) for to, at in zip(last.labels, guards, strict=True) if at is not None]
 
     def _enter(self, path: _Path, source: str, block: Sequence[Instruction]) -> dict[str, Value]:
-        return path.values | {
-            phi.result: self._value(path.values, phi.operands[phi.labels.index(source)])
+        chosen = {
+            phi.result: self.symbols.value(path.values, phi.operands[phi.labels.index(source)])
             for phi in block
             if phi.op == "phi"
         }
+        values = dict(path.values)
+        for name in chosen:  # the newest come last
+            values.pop(name, None)
+        values.update(chosen)
+        return values
 
-    def _step(self, path: _Path, instruction: Instruction) -> bool:
+    def _line(self, function: str, place: str) -> str:
+        file, line = self.program.library.source(place)
+        return f", at {file.rpartition('runtime/')[2]}:{line}" if file else f", in {function}"
+
+    def _step(self, function: str, path: _Path, instruction: Instruction) -> bool:
         """Runs one instruction; false if the path ends there."""
         if instruction.op in ("phi", "fence"):
             return True
+        if instruction.op == "unknown":
+            raise UnsupportedError(*instruction.words)
+        if instruction.place:
+            self.machine.where = functools.partial(self._line, function, instruction.place)
         if instruction.op == "call":
             if (returned := self._call(path, instruction)) is None:
                 return False
             path.guard, result = returned
         elif instruction.op in ("alloca", "load", "store", "cmpxchg", "atomicrmw"):
             operands = self._defined(path.guard, self._operands(path, instruction))
-            result = Value(self._access(path.guard, instruction, operands))
-            if path.guard in self.machine.unreachable:
+            if not self._tell_of_atomic(path, instruction, operands, done=False):
+                return False
+            name = f"{instruction.result[1:]} in {self.program.name(function)}"
+            result = Value(self._access(path.guard, instruction, operands, name))
+            told = self._tell_of_atomic(path, instruction, operands, done=True)
+            if not told or path.guard in self.machine.unreachable:
                 return False
         else:
             result = evaluate(instruction, self._operands(path, instruction))
@@ -163,17 +269,41 @@ class Executor:
             path.values[instruction.result] = result
         return True
 
-    def _access(self, guard: Guard, instruction: Instruction, operands: list[Term]) -> Term:
+    def _tell_of_atomic(
+        self, path: _Path, instruction: Instruction, operands: list[Term], *, done: bool
+    ) -> bool:
+        hook, orders = self.directions.on_atomic, instruction.words & ORDERS.keys()
+        if hook is None or not orders:
+            return True
+        address = operands[instruction.op == "store"]
+        arguments = address, t.const(ORDERS[min(orders)], 32), t.const(done, 1)
+        self.directions.on_atomic = None
+        returned = self.call_pointer(path.guard, hook, [Value(bits) for bits in arguments])
+        self.directions.on_atomic = hook
+        if returned:
+            path.guard = returned[0]
+        return returned is not None
+
+    def _access(
+        self, guard: Guard, instruction: Instruction, operands: list[Term], name: str
+    ) -> Term:
         machine, (alignment,) = self.machine, instruction.numbers
-        kind = instruction.type
+        kind = instruction.operands[0].type if instruction.op == "store" else instruction.type
         if instruction.op == "alloca" and not operands:
-            return machine.place("a stack slot", kind.size).base
-        if instruction.op == "load" and kind.kind in ("int", "vector"):
-            return t.resize(machine.load(guard, operands[0], kind.size, alignment), kind.bits)
-        if instruction.op == "store" and instruction.operands[0].type.kind in ("int", "vector"):
-            bits = t.resize(operands[0], -(-operands[0].width // 8) * 8)
-            machine.store(guard, operands[1], bits, alignment)
-            return FALSE
+            return machine.place(name, kind.size).base
+        if instruction.op in ("load", "store"):
+            values, low = [], 0
+            for offset, scalar in kind.scalars:
+                at = t.add(operands[-1], t.const(offset))
+                aligned = min(alignment, offset & -offset or alignment)
+                if instruction.op == "load":
+                    bits = machine.load(guard, at, -(-scalar.bits // 8), aligned)
+                    values.append(t.resize(bits, scalar.bits))
+                else:
+                    bits = t.extract(operands[0], low, scalar.bits)
+                    machine.store(guard, at, t.resize(bits, -(-scalar.bits // 8) * 8), aligned)
+                low += scalar.bits
+            return t.join(values) if values else FALSE
         if instruction.op == "cmpxchg":
             address, expected, desired = operands
             old = machine.load(guard, address, desired.width // 8, alignment)
@@ -192,12 +322,20 @@ class Executor:
 
     def _call(self, path: _Path, instruction: Instruction) -> Return:
         guard, callee, machine = path.guard, instruction.operands[0], self.machine
-        arguments = [self._value(path.values, operand) for operand in instruction.operands[1:]]
+        arguments = [
+            self.symbols.value(path.values, operand) for operand in instruction.operands[1:]
+        ]
+        for index, operand in enumerate(instruction.operands[1:]):
+            if operand.copied:
+                copy = machine.place("an argument", operand.copied).base
+                (source,) = self._defined(guard, [arguments[index]])
+                machine.copy(guard, copy, source, operand.copied)
+                arguments[index] = Value(copy)
         if callee.kind != "global":
-            (pointer,) = self._defined(guard, [self._value(path.values, callee)])
-            return self.call_pointer(guard, pointer, arguments)
+            (pointer,) = self._defined(guard, [self.symbols.value(path.values, callee)])
+            return _as_a(instruction, self.call_pointer(guard, pointer, arguments))
         if not callee.name.startswith("@llvm."):
-            return self.call(guard, callee.name, arguments)
+            return _as_a(instruction, self.call(guard, callee.name, arguments))
         if callee.name == "@llvm.assume":
             (holds,) = self._defined(guard, arguments)
             machine.require(guard, holds, "an assumption given to the compiler is false")
@@ -208,9 +346,10 @@ class Executor:
             machine.fill(guard, address, size, byte)
         elif callee.name.startswith(("@llvm.memcpy.", "@llvm.memmove.")):
             target, source, size, _ = self._defined(guard, arguments)
-            if not size.value:
-                raise UnsupportedError("the checker does not understand a copy of unknown length")
-            machine.store(guard, target, machine.load(guard, source, size.value, 1), 1)
+            if size.value is None:
+                machine.copy_any(guard, target, source, size)
+            else:
+                machine.copy(guard, target, source, size.value)
         elif instruction.type is not VOID or not callee.name.startswith(_WITHOUT_EFFECT):
             return guard, intrinsics.compute(callee.name, instruction.type.lane_bits, arguments)
         return guard, _NOTHING
@@ -221,46 +360,10 @@ class Executor:
         return [value.bits for value in values]
 
     def _operands(self, path: _Path, instruction: Instruction) -> list[Value]:
-        values = [self._value(path.values, operand) for operand in instruction.operands]
+        values = [self.symbols.value(path.values, operand) for operand in instruction.operands]
         if instruction.op in ("udiv", "urem"):
             for lane in t.split(values[1].bits, instruction.type.lane_bits):
                 self.machine.require(
                     path.guard, t.ult(t.const(0, lane.width), lane), "division by 0"
                 )
         return values
-
-    def _value(self, values: Mapping[str, Value], operand: Operand) -> Value:
-        match operand.kind:
-            case "local":
-                return values[operand.name]
-            case "number":
-                return Value(t.const(operand.number, operand.type.bits))
-            case "global":
-                return Value(self._symbol(operand.name).base)
-            case "members":
-                return Value(t.join(self._value(values, part).bits for part in operand.members))
-        if inner := operand.expression:
-            return evaluate(inner, [self._value(values, part) for part in inner.operands])
-        # Vectors and aggregates are built up from a poison one, so theirs is just any value.
-        poison = operand.kind == "poison" and operand.type.kind == "int"
-        return Value(t.fresh(operand.type.bits), TRUE if poison else FALSE)
-
-    def _symbol(self, name: str) -> Region:
-        if name not in self._symbols:
-            variable = self._module.variable(name)
-            region = self.machine.place(name, variable.type.size if variable else 0)
-            self._symbols[name] = region
-            if variable and variable.initial:
-                region.initial, region.constant = self._image(variable.initial), variable.constant
-        return self._symbols[name]
-
-    def _image(self, operand: Operand) -> bytes:
-        kind = operand.type
-        if operand.kind != "members":
-            number = operand.number if operand.kind in ("number", "undef") else None
-            number = self._value({}, operand).bits.number if number is None else number
-            return (number & t.ones(8 * kind.size)).to_bytes(kind.size, "little")
-        image = b""
-        for index, member in enumerate(operand.members):
-            image = image.ljust(kind.offset(index), b"\0") + self._image(member)
-        return image.ljust(kind.size, b"\0")

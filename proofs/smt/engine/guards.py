@@ -27,8 +27,18 @@ def unite(guards: Sequence[Guard]) -> tuple[Guard, list[Term]]:
     """The guard where paths meet, and for each path the condition that it was the one taken."""
     shared = min(_shared(guards[0], guard) for guard in guards)
     choices = [t.all_of(*guard[shared:]) for guard in guards]
-    either = t.any_of(*choices)
+    either = _either([guard[shared:] for guard in guards])
     return guards[0][:shared] + (() if either is TRUE else (either,)), choices
+
+
+def _either(guards: Sequence[Guard]) -> Term:
+    """Factored as the branches were taken, so that both ways of each cancel out."""
+    if () in guards:
+        return TRUE
+    firsts = dict.fromkeys(guard[0] for guard in guards)
+    return t.any_of(
+        *(t.all_of(first, _either([g[1:] for g in guards if g[0] is first])) for first in firsts)
+    )
 
 
 def _shared(a: Guard, b: Guard) -> int:

@@ -3,44 +3,62 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from proofs import clang
-from proofs.obligation import Proved, Refuted, Undecided, Verdict
+from proofs import bitcode, clang
+from proofs.obligation import Proved, Reach, Refuted, Undecided, Verdict
+from tools.build import toolchain
 from tools.host import files
 
-from . import UnsupportedError
+from . import UnsupportedError, loops
 from . import terms as t
 from .executor import Executor
 from .instructions import Value
 from .parser import Module
 from .primitives import primitives
+from .program import Program
 
-# The optimizer may assume undefined behaviour away. These make it a trap, which the checker sees.
-_TRAPPED = "array-bounds,shift,builtin,signed-integer-overflow,integer-divide-by-zero,unreachable"
-_FLAGS = (
-    "-O2",
-    "-fno-builtin",
-    "-fno-vectorize",
-    "-fno-slp-vectorize",
-    "-fno-unroll-loops",
-    "-S",
-    "-emit-llvm",
-)
+_FLAGS = ("-O2", "-fno-builtin", "-fno-access-control", *toolchain.FRONT_END, "-c")
 
 
-def compile_to_ir(command: Sequence[str], source: Path, work: Path) -> Module:
+def load(command: Sequence[str], source: Path, work: Path, library: str = "") -> Program:
     """Compiles once per run, however many obligations and processes share the source."""
-    output = work / f"{source.stem}.ll"
-    traps = (f"-fsanitize={_TRAPPED}", f"-fsanitize-trap={_TRAPPED}")
-    with files.locked(output.with_suffix(".lock")):
-        if not output.exists() and (
-            errors := clang.errors(*command, *_FLAGS, *traps, source, "-o", output)
-        ):
+
+    def make(output: Path) -> None:
+        part = work / f"{source.stem}.bc"
+        if errors := clang.errors(*command, *_FLAGS, source, "-o", part):
             raise UnsupportedError(f"{source.name} does not compile:\n{errors[:2000]}")
-    return Module(output.read_text(encoding="utf-8"))
+        bitcode.as_text([part], output)
+
+    text = files.made_once(work / f"{source.stem}-harness.ll", make).read_text(encoding="utf-8")
+    modules = Module(text, prefix="harness."), Module(library)
+    symbols = [symbol for module in modules for symbol in module.symbols]
+    plain = [symbol.replace("harness.", "") for symbol in symbols]
+    short = bitcode.names(plain)
+    return Program(*modules, {one: short[name] for one, name in zip(symbols, plain, strict=True)})
+
+
+def _run(program: Program, entry: str, case: int, changes: loops.Changes) -> Executor:
+    while True:
+        changes.grew = False
+        run = Executor(program, primitives(), changes)
+        returned = run.call((), f"@{entry}", [Value(t.const(case))])
+        if not changes.grew:
+            run.machine.witnesses["the end"] = t.all_of(*returned[0]) if returned else t.FALSE
+            return run
+
+
+def _reach(run: Executor) -> Reach:
+    program, directions = run.program, run.directions
+    return Reach(
+        frozenset(filter(program.library.has, run.ran)),
+        *(
+            frozenset((symbol, program.name(by)) for symbol, by in pairs)
+            for pairs in (directions.proved, directions.relied_on)
+        ),
+    )
 
 
 def decide(
-    module: Module,
+    program: Program,
     entry: str,
     cases: Sequence[int] = (0,),
     noun: str = "cases",
@@ -51,19 +69,17 @@ def decide(
 
     `linear` says that the claims are mostly arithmetic, and worth trying on whole numbers first.
     """
-    checks = 0
+    checks, reach, changes = 0, Reach(), loops.Changes()
     for case in cases:
-        run = Executor(module, primitives())
         try:
-            if not module.defines(f"@{entry}"):
+            if program.function(f"@{entry}") is None:
                 raise UnsupportedError("the harness does not define it")
-            returned = run.call((), f"@{entry}", [Value(t.const(case))])
+            run = _run(program, entry, case, changes)
             if (counterexample := run.machine.counterexample(linear=linear)) is not None:
-                return Refuted(counterexample)
-            run.machine.witnesses["the end"] = t.all_of(*returned[0]) if returned else t.FALSE
+                return Refuted(counterexample + (f" in case {case}" if len(cases) > 1 else ""))
             run.machine.check_witnesses()
         except UnsupportedError as error:
             return Undecided(f"{entry}({case}): {error}")
-        checks += len(run.machine.claims)
+        checks, reach = checks + len(run.machine.claims), reach | _reach(run)
     effort = f"{checks} conditions"
-    return Proved(f"{len(cases)} {noun}, {effort}" if len(cases) > 1 else effort)
+    return Proved(f"{len(cases)} {noun}, {effort}" if len(cases) > 1 else effort, reach)

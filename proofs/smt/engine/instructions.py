@@ -1,6 +1,7 @@
 """The meaning of the instructions that neither branch nor touch memory."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from . import terms as t
@@ -52,6 +53,11 @@ def _arithmetic(instruction: Instruction, a: Term, b: Term) -> Value:
     if op == "icmp":
         (predicate,) = words
         return Value(_COMPARISONS[predicate](a, b))
+    if op in ("sdiv", "srem"):  # of a negative number, or by 0, it is taken for undefined
+        zero = t.const(0, a.width)
+        known = t.all_of(t.not_(t.slt(a, zero)), t.slt(zero, b))
+        plain = _arithmetic(replace(instruction, op=f"u{op[1:]}"), a, b)
+        return Value(plain.bits, t.any_of(plain.poison, t.not_(known)))
     result = t.binary(op, a, b)
     broken = [wraps(op, a, b, is_signed=word == "nsw") for word in sorted(words & {"nuw", "nsw"})]
     if op in ("shl", "lshr", "ashr"):
@@ -84,15 +90,20 @@ def _lanewise(function: Callable[..., Value], instruction: Instruction, bits: li
     return Value(t.join(r.bits for r in results), t.any_of(*(r.poison for r in results)))
 
 
-def _element_address(kind: Type, address: Term, indices: Sequence[Term]) -> Term:
+def _element_address(kind: Type, address: Term, indices: Sequence[Term]) -> Value:
+    """Undefined where an index lies outside its array, even if the address is in the object."""
+    outside = FALSE
     for depth, index in enumerate(indices):
         if depth > 0 and kind.kind in ("struct", "packed"):
             address = t.add(address, t.const(kind.offset(index.number)))
             kind = kind.member(index.number)
-        else:
-            kind = kind.member(0) if depth > 0 else kind
-            address = t.add(address, t.binary("mul", t.sign_extend(index, 64), t.const(kind.size)))
-    return address
+            continue
+        number = t.sign_extend(index, 64)
+        if depth > 0:
+            outside = t.any_of(outside, t.ule(t.const(kind.count), number))
+            kind = kind.member(0)
+        address = t.add(address, t.binary("mul", number, t.const(kind.size)))
+    return Value(address, outside)
 
 
 def _member(kind: Type, indices: Sequence[int]) -> tuple[int, int]:
@@ -100,13 +111,6 @@ def _member(kind: Type, indices: Sequence[int]) -> tuple[int, int]:
     for index in indices:
         low, kind = low + kind.bit_offset(index), kind.member(index)
     return low, kind.bits
-
-
-def _replace(whole: Term, low: int, part: Term) -> Term:
-    high = low + part.width
-    below = [t.extract(whole, 0, low)] if low else []
-    above = [t.extract(whole, high, whole.width - high)] if high < whole.width else []
-    return t.join([*below, part, *above])
 
 
 def _pick(lanes: Sequence[Term], index: Term) -> Term:
@@ -121,12 +125,12 @@ def _rearrange(instruction: Instruction, bits: list[Term]) -> Term:
     match instruction.op:
         case "bitcast":
             return bits[0]
-        case "getelementptr":
-            return _element_address(instruction.type, bits[0], bits[1:])
+        case "join":
+            return t.join(bits)
         case "extractvalue":
             return t.extract(bits[0], *_member(kind, instruction.numbers))
         case "insertvalue":
-            return _replace(bits[0], _member(kind, instruction.numbers)[0], bits[1])
+            return t.replace(bits[0], _member(kind, instruction.numbers)[0], bits[1])
         case "extractelement":
             return _pick(t.split(bits[0], kind.lane_bits), bits[1])
         case "insertelement":
@@ -151,10 +155,12 @@ def evaluate(instruction: Instruction, operands: Sequence[Value]) -> Value:
         return _select(*operands)
     if op == "freeze":
         return Value(t.ite(operands[0].poison, t.fresh(bits[0].width), bits[0]))
-    if op in t.BINARY or op == "icmp":
+    if op in t.BINARY or op in ("icmp", "sdiv", "srem"):
         result = _lanewise(_arithmetic, instruction, bits)
     elif op in ("trunc", "zext", "sext", "ptrtoint", "inttoptr"):
         result = _lanewise(_cast, instruction, bits)
+    elif op == "getelementptr":
+        result = _element_address(instruction.type, bits[0], bits[1:])
     else:
         result = Value(_rearrange(instruction, bits))
     return Value(result.bits, t.any_of(result.poison, *(operand.poison for operand in operands)))

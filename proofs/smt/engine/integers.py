@@ -67,6 +67,21 @@ def _by_constant(op: str, a: Term, number: int) -> str | None:
     return None
 
 
+def _function(application: Term) -> str:
+    return f"f{application.number}".replace("-", "g")
+
+
+def _limits(term: Term) -> str:
+    """What is known of a number that has no linear reading."""
+    name, args = _integer(term), [_integer(arg) for arg in term.args]
+    limits = [f"(<= 0 {name} {term.top})"]
+    if term.op == "or":
+        limits += [f"(<= {arg} {name} (+ {' '.join(args)}))" for arg in args]
+    elif term.op in ("lshr", "and"):
+        limits.append(f"(<= {name} {args[0]})")
+    return f"(and {' '.join(limits)})"
+
+
 def _meaning(term: Term) -> str | None:
     args, width = [_integer(arg) for arg in term.args], term.width
     if term.op in _LOGIC and term.args[0].width == 1:
@@ -84,6 +99,8 @@ def _meaning(term: Term) -> str | None:
             number = f"(+ (- {args[0]} {args[1]}) (ite (< {args[0]} {args[1]}) {1 << width} 0))"
         case "extract":
             number = _bits(term.args[0], term.number, width)
+        case "apply":
+            number = f"({_function(term)} {args[0]})"
         case "concat":
             number = f"(+ (* {1 << term.args[1].width} {args[0]}) {args[1]})"
         case op if op in t.BINARY and term.args[1].value is not None:
@@ -93,25 +110,26 @@ def _meaning(term: Term) -> str | None:
     return f"(= 1 {number})" if number and width == 1 else number
 
 
-def impossible(conditions: Sequence[Term]) -> bool:
+def impossible(conditions: Sequence[Term], effort: int = _EFFORT) -> bool:
     """True only if no input makes all the conditions true."""
     terms, pending = set(), list(conditions)
     while pending:
         if (term := pending.pop()) not in terms and term.value is None:
             terms.add(term)
             pending += term.args
-    lines = []
+    functions = sorted({_function(term) for term in terms if term.op == "apply"})
+    lines = [f"(declare-fun {function} (Int) Int)" for function in functions]
     for term in sorted(terms, key=lambda term: term.serial):  # operands are older than their users
         name, sort = f"t{term.serial}", "Bool" if term.width == 1 else "Int"
         lines.append(f"(declare-const {name} {sort})")
         if meaning := _meaning(term):
             lines.append(f"(assert (= {name} {meaning}))")
-        elif term.width > 1:
-            lines.append(f"(assert (<= 0 {name} {term.top}))")
+        if term.width > 1 and (not meaning or term.op == "apply"):
+            lines.append(f"(assert {_limits(term)})")
     lines += (f"(assert {_truth(condition)})" for condition in conditions)
     for engine in _ENGINES:
         solver = z3.Solver(ctx=z3.Context())
-        solver.set("rlimit", _EFFORT, "smt.arith.solver", engine)
+        solver.set("rlimit", effort, "smt.arith.solver", engine)
         solver.from_string("".join(lines))
         if (result := solver.check()) != z3.unknown:
             return bool(result == z3.unsat)
@@ -120,7 +138,7 @@ def impossible(conditions: Sequence[Term]) -> bool:
 
 def not_ruled_out(facts: Sequence[Term], cases: Sequence[Term]) -> list[Term]:
     """The cases that may be true. Z3 often settles in halves what it gives up on as a whole."""
-    if impossible([*facts, t.any_of(*cases)]):
+    if impossible([*facts, t.any_of(*cases)], _EFFORT * (8 if len(cases) == 1 else 1)):
         return []
     if len(cases) == 1:
         return list(cases)

@@ -60,6 +60,8 @@ def compute(callee: str, lane_bits: int, operands: Sequence[Value]) -> Value:
     if name == "x86.avx.ptestz.256":
         common = t.binary("and", bits[0], bits[1])
         return Value(t.resize(t.eq(common, t.const(0, common.width)), 32), poison)
+    if name == "is.constant":  # the optimizer may say either
+        return Value(t.fresh(1))
     if name == "threadlocal.address":
         return operands[0]
     raise UnsupportedError(f"the checker does not understand {callee}")

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import hashlib
+from dataclasses import dataclass, field
 from functools import cached_property
 
 
@@ -10,11 +11,29 @@ def _round_up(number: int, multiple: int) -> int:
     return -(-number // multiple) * multiple
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Type:
     kind: str  # "int" (pointers too), "vector", "array", "struct", "packed" or "void"
     count: int = 0  # bits of an integer; elements of a vector or an array
     members: tuple[Type, ...] = ()
+
+    def __repr__(self) -> str:
+        return self._digest
+
+    @cached_property
+    def _digest(self) -> str:
+        return hashlib.sha256(repr((self.kind, self.count, self.members)).encode()).hexdigest()[:16]
+
+    @cached_property
+    def scalars(self) -> tuple[tuple[int, Type], ...]:
+        """Each integer or vector in a value, with its offset in memory."""
+        if self.kind in ("int", "vector"):
+            return ((0, self),)
+        return tuple(
+            (self.offset(index) + at, scalar)
+            for index in range(self._length)
+            for at, scalar in self.member(index).scalars
+        )
 
     def member(self, index: int) -> Type:
         return self.members[index if self.kind in ("struct", "packed") else 0]
@@ -64,10 +83,12 @@ class Type:
         return self.count or len(self.members)
 
 
+# By their numbers in C++.
+ORDERS = {"monotonic": 0, "acquire": 2, "release": 3, "acq_rel": 4, "seq_cst": 5}
 VOID, POINTER = Type("void"), Type("int", 64)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Operand:
     type: Type
     kind: str  # "local", "global", "number", "undef", "poison", "members" or "expression"
@@ -75,6 +96,12 @@ class Operand:
     number: int = 0
     members: tuple[Operand, ...] = ()
     expression: Instruction | None = None
+    copied: int = 0  # bytes that an argument points at, of which the callee gets a copy
+
+    def __repr__(self) -> str:
+        """In hexadecimal, since a string constant is a number too long to print otherwise."""
+        others = self.type, self.kind, self.name, self.members, self.expression, self.copied
+        return f"{others}{self.number:x}"
 
 
 @dataclass(frozen=True)
@@ -86,6 +113,7 @@ class Instruction:
     labels: tuple[str, ...] = ()
     numbers: tuple[int, ...] = ()  # an alignment, or the indices into an aggregate
     result: str = ""
+    place: str = field(default="", repr=False)  # names its line in the module's debug information
 
 
 @dataclass(frozen=True)
@@ -93,6 +121,7 @@ class Function:
     name: str
     parameters: tuple[str, ...]
     blocks: dict[str, tuple[Instruction, ...]]  # in reverse postorder
+    listing: tuple[str, ...]  # their labels, in the order of the text
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from . import UnsupportedError, integers
 from . import terms as t
 from .guards import Guard, given, narrow
-from .memory import Region, Write, is_aligned
+from .memory import WORD, Region, Write, alignment_of, is_aligned
 from .solver import Solver
 from .terms import FALSE, TRUE, Term
 
@@ -19,6 +19,7 @@ class Claim:
     guard: Guard
     holds: Term
     otherwise: str
+    where: Callable[[], str]
 
 
 @dataclass(frozen=True)
@@ -38,34 +39,47 @@ class Machine:
     shown: dict[str, Term] = field(default_factory=dict)  # what a counterexample lists
     accesses: list[Access] = field(default_factory=list)  # to declared regions
     on_read: list[Callable[[Region, Term], None]] = field(default_factory=list)
-    ages: dict[Region, int] | None = None  # if set, reads see only that many writes
+    clock: int = 0  # moves on with each write and each new region
+    past: tuple[int, int] | None = None  # a time, which reads see in regions born by another
+    journal: list[tuple[Region, Write]] = field(default_factory=list)
+    where: Callable[[], str] = str  # the line of the library that is being run
     declared: dict[Term, Region] = field(default_factory=dict)  # by base
     unreachable: set[Guard] = field(default_factory=set)
     _fixed: list[Region] = field(default_factory=list)
     _homes: dict[tuple[Term, ...], Region] = field(default_factory=dict)
+    _chosen: dict[Term, dict[Term, Term]] = field(default_factory=dict)
     _pins: dict[Term, list[tuple[Guard, Term]]] = field(default_factory=dict)
 
     def require(self, guard: Guard, holds: Term, otherwise: str) -> None:
         if holds is not TRUE and holds not in guard:
-            self.claims.append(Claim(guard, holds, otherwise))
+            self.claims.append(Claim(guard, holds, otherwise, self.where))
 
     def place(self, name: str, size: int) -> Region:
         base = t.const(_FIRST_FIXED + len(self._fixed) * _FIXED_SPACING)
-        self._fixed.append(Region(name, base, t.const(size)))
+        self._fixed.append(Region(name, base, t.const(size), born=self.tick()))
         return self._fixed[-1]
 
-    def snapshot(self) -> dict[Region, int]:
-        return {region: len(region.writes) for region in (*self._fixed, *self.declared.values())}
+    def tick(self) -> int:
+        self.clock += 1
+        return self.clock
+
+    @property
+    def regions(self) -> list[Region]:
+        return [*self._fixed, *self.declared.values()]
+
+    def write(self, region: Region, write: Write) -> None:
+        region.writes.append(write)
+        self.journal.append((region, write))
 
     def load(self, guard: Guard, address: Term, size: int, alignment: int) -> Term:
         bits = None
         for there, region, offset in self._reach(guard, address, t.const(size), alignment, False):
             for hook in self.on_read:
                 hook(region, offset)
-            age = (self.ages or {}).get(region, len(region.writes))
+            until = self.past[0] if self.past and region.born <= self.past[1] else None
             if region.constant and size > 1:  # a class's plan, or an entry of a dispatch table
                 offset = self._pin(there, offset)
-            read = region.read(offset, size, alignment, there, age)
+            read = region.read(offset, size, alignment or alignment_of(offset), there, until)
             if region.constant:
                 read = self._pin(there, read)
             bits = read if bits is None else t.ite(given(there, guard), read, bits)
@@ -74,12 +88,35 @@ class Machine:
     def store(self, guard: Guard, address: Term, bits: Term, alignment: int) -> None:
         size = t.const(bits.width // 8)
         for there, region, offset in self._reach(guard, address, size, alignment, True):
-            region.writes.append(Write(there, offset, size, alignment, bits))
+            self.write(
+                region,
+                Write(there, offset, size, alignment or alignment_of(offset), bits, self.tick()),
+            )
 
     def fill(self, guard: Guard, address: Term, size: Term, byte: Term) -> None:
         if (needed := narrow(guard, t.ult(t.const(0), size))) is not None:
             for there, region, offset in self._reach(needed, address, size, 1, True):
-                region.writes.append(Write(there, offset, size, 1, byte, fill=True))
+                self.write(region, Write(there, offset, size, 1, byte, self.tick(), fill=True))
+
+    def copy(self, guard: Guard, target: Term, source: Term, size: int) -> None:
+        """Word by word, so that a pointer keeps its form. It claims no alignment."""
+        pieces = [(t.const(at), min(WORD, size - at)) for at in range(0, size, WORD)]
+        words = [self.load(guard, t.add(source, at), length, 0) for at, length in pieces]
+        for (at, _), word in zip(pieces, words, strict=True):
+            self.store(guard, t.add(target, at), word, 0)
+
+    def copy_any(self, guard: Guard, target: Term, source: Term, size: Term) -> None:
+        """As memmove, of any length."""
+        if (needed := narrow(guard, t.ult(t.const(0), size))) is None:
+            return
+        for where, origin, start in list(self._reach(needed, source, size, 1, False)):
+            for there, region, offset in self._reach(where, target, size, 1, True):
+                moved = origin, start, self.clock
+                self.write(region, Write(there, offset, size, 1, FALSE, self.tick(), source=moved))
+
+    def bar(self, guard: Guard, address: Term, *, reads: bool) -> None:
+        for there, region, _ in list(self._reach(guard, address, t.const(1), 1, False)):
+            region.bars.append((there, reads))
 
     def _pin(self, guard: Guard, term: Term, *, pointer: bool = False) -> Term:
         """The term as a constant, or a constant into a region, if the solver shows it to be one."""
@@ -112,10 +149,16 @@ class Machine:
                 continue
             offset = t.sub(at, region.base)
             self.require(there, region.holds(at, size), f"{verb} falls outside {region.name}")
-            self.require(there, is_aligned(at, alignment), f"{verb} in {region.name} is misaligned")
+            self.require(
+                there, is_aligned(at, alignment or 1), f"{verb} in {region.name} is misaligned"
+            )
             if writes and region.constant:
                 self.require(there, FALSE, f"a store changes the constant {region.name}")
-            if region.declared and self.ages is None:
+            for since, on_reads in region.bars:
+                if writes or on_reads:
+                    barred = given(since, there)
+                    self.require(there, t.not_(barred), f"{verb} in {region.name} is not its own")
+            if region.declared and self.past is None:
                 self.accesses.append(Access(there, region, offset, size, writes))
             yield there, region, offset
 
@@ -132,6 +175,12 @@ class Machine:
         parts = t.summands(address)[0]
         if region := self.plain_home(address):
             yield guard, region, address
+        elif not parts:
+            yield guard, None, address
+        elif len(parts) == 1 and len(choices := self._choices(parts[0])) > 1:
+            for arm, taken in choices.items():
+                if (there := narrow(guard, taken)) is not None:
+                    yield from self._candidates(there, t.add(t.sub(address, parts[0]), arm))
         elif (plainer := self._with_pointer_pinned(guard, address)) is not address:
             yield from self._candidates(guard, plainer)
         elif choice := next((part for part in parts if self._chooses_pointer(part)), None):
@@ -145,6 +194,18 @@ class Machine:
             if region := self._home_in_example(address):
                 self._homes[parts] = region
             yield guard, region, address
+
+    def _choices(self, pointer: Term) -> dict[Term, Term]:
+        """Each plain pointer that it may be, and when; nothing, if it may be another."""
+        if pointer.op != "ite":
+            return {pointer: TRUE} if pointer.value is not None or self.plain_home(pointer) else {}
+        if pointer not in self._chosen:
+            condition, arms = pointer.args[0], [self._choices(arm) for arm in pointer.args[1:]]
+            self._chosen[pointer] = {
+                leaf: t.ite(condition, *(arm.get(leaf, FALSE) for arm in arms))
+                for leaf in (arms[0] | arms[1] if all(arms) else ())
+            }
+        return self._chosen[pointer]
 
     def _with_pointer_pinned(self, guard: Guard, address: Term) -> Term:
         parts = t.summands(address)[0]
@@ -187,7 +248,8 @@ class Machine:
             claim for claim, fails in zip(self.claims, broken, strict=True) if value(fails)
         )
         inputs = ", ".join(f"{name} = {value(term):#x}" for name, term in self.shown.items())
-        return f"{claim.otherwise} ({inputs})" if inputs else claim.otherwise
+        fault = f"{claim.otherwise}{claim.where()}"
+        return f"{fault} ({inputs})" if inputs else fault
 
     def check_witnesses(self) -> None:
         for name, reached in self.witnesses.items():

@@ -21,6 +21,14 @@ def is_aligned(address: Term, alignment: int) -> Term:
     return t.eq(low, t.const(0, bits))
 
 
+def alignment_of(offset: Term) -> int:
+    """The most, up to WORD, that its form shows."""
+    parts, number = t.summands(offset)
+    for part in parts:
+        number |= part.args[1].value or 1 if part.op == "mul" else 1
+    return (number | WORD) & -(number | WORD)
+
+
 def within(offset: Term, size: Term, limit: Term) -> Term:
     """Whether `size` bytes at `offset` end by `limit`, without wrapping."""
     return t.all_of(t.ule(size, limit), t.ule(offset, t.sub(limit, size)))
@@ -33,7 +41,23 @@ class Write:
     size: Term
     alignment: int
     bits: Term  # one byte, repeated, if `fill`
+    time: int
     fill: bool = False
+    anew: int | None = None  # the whole region gets the contents of this arbitrary function
+    source: "tuple[Region, Term, int] | None" = None  # it copies what was at that offset and time
+
+    @staticmethod
+    def of_anything(guard: Guard, span: tuple[int, int] | None, time: int) -> "Write":
+        if span is None:
+            return Write(guard, t.fresh(64), t.fresh(64), 1, FALSE, time, anew=t.identity())
+        offset, size = span
+        alignment = min(WORD, (offset & -offset) or WORD)
+        return Write(guard, t.const(offset), t.const(size), alignment, t.fresh(8 * size), time)
+
+    @property
+    def span(self) -> tuple[int, int] | None:
+        offset, size = self.offset.value, self.size.value
+        return None if offset is None or size is None else (offset, size)
 
 
 @dataclass(eq=False)
@@ -46,21 +70,27 @@ class Region:
     initial: bytes | None = None  # None: arbitrary
     constant: bool = False
     declared: bool = False  # by the harness, as opposed to a stack slot or a global
+    born: int = 0  # by the machine's clock
     writes: list[Write] = field(default_factory=list)
+    bars: list[tuple[Guard, bool]] = field(default_factory=list)  # on writes; if true, reads too
     _tables: dict[tuple[int, int], list[tuple[int, int]]] = field(default_factory=dict)
 
     def holds(self, address: Term, size: Term) -> Term:
         return within(t.sub(address, self.base), size, self.size)
 
-    def read(self, offset: Term, size: int, alignment: int, guard: Guard, age: int) -> Term:
-        """The bytes that the first `age` writes left at `offset`."""
+    def read(
+        self, offset: Term, size: int, alignment: int, guard: Guard, until: int | None = None
+    ) -> Term:
+        """The bytes that were at `offset` at that time, or else are now."""
         overlays, bits = [], None
-        for write in reversed(self.writes[:age]):
-            if _apart(write, offset, size) or (happened := given(write.guard, guard)) is FALSE:
+        for write in reversed(self.writes):
+            if (until is not None and write.time > until) or _apart(write, offset, size):
+                continue
+            if (happened := given(write.guard, guard)) is FALSE:
                 continue
             overlays.append((happened, write))
             covers = within(t.sub(offset, write.offset), t.const(size), write.size)
-            if happened is TRUE and covers is TRUE:
+            if happened is TRUE and (covers is TRUE or write.anew is not None):
                 bits = t.const(0, 8 * size)
                 break
         bits = bits or self._first_contents(offset, size, alignment)
@@ -70,18 +100,11 @@ class Region:
 
     def _first_contents(self, offset: Term, size: int, alignment: int) -> Term:
         if self.initial is not None and offset.value is not None:
-            return t.const(int.from_bytes(self.initial[offset.value :][:size], "little"), 8 * size)
+            data = self.initial[offset.value : offset.value + size]
+            return t.const(int.from_bytes(data, "little"), 8 * size)
         if self.initial is not None:
             return _look_up(self._runs(self.initial, size, alignment), offset, 8 * size)
-        if offset.value is not None:
-            skew = t.const(offset.value % WORD)
-        else:
-            skew = t.const(0) if alignment >= WORD else t.binary("and", offset, t.const(WORD - 1))
-        start = t.sub(offset, skew) if skew.value is not None else t.binary("xor", offset, skew)
-        span = size + (WORD - alignment if skew.value is None else skew.value)
-        addresses = (t.add(start, t.const(at)) for at in range(0, span, WORD))
-        words = t.join(t.apply(self.base.serial, address) for address in addresses)
-        return t.extract(_shift("lshr", words, skew), 0, 8 * size)
+        return _arbitrary(self.base.serial, offset, size, alignment)
 
     def _runs(self, data: bytes, size: int, alignment: int) -> list[tuple[int, int]]:
         if (size, alignment) not in self._tables:
@@ -91,6 +114,18 @@ class Region:
                 if not runs or runs[-1][1] != value:
                     runs.append((at, value))
         return self._tables[size, alignment]
+
+
+def _arbitrary(function: int, offset: Term, size: int, alignment: int) -> Term:
+    if offset.value is not None:
+        skew = t.const(offset.value % WORD)
+    else:
+        skew = t.const(0) if alignment >= WORD else t.binary("and", offset, t.const(WORD - 1))
+    start = t.binary("and", offset, t.const(-WORD)) if skew.value is None else t.sub(offset, skew)
+    span = size + (WORD - alignment if skew.value is None else skew.value)
+    addresses = (t.add(start, t.const(at)) for at in range(0, span, WORD))
+    words = t.join(t.apply(function, address) for address in addresses)
+    return t.extract(_shift("lshr", words, skew), 0, 8 * size)
 
 
 def _look_up(runs: Sequence[tuple[int, int]], offset: Term, width: int) -> Term:
@@ -123,18 +158,27 @@ def _apart(write: Write, offset: Term, size: int) -> bool:
 def _overlay(old: Term, offset: Term, alignment: int, write: Write) -> Term:
     """What a read of `old` at `offset` gives once `write` has happened."""
     size, distance = old.width // 8, t.sub(offset, write.offset)
-    if write.fill or distance.value is not None:
-        pieces = []
-        for index, byte in enumerate(t.split(old, 8)):
-            at = t.add(distance, t.const(index))
-            if (hit := t.ult(at, write.size)) is not FALSE:
-                new = write.bits if write.fill else t.extract(write.bits, 8 * at.number, 8)
-                byte = t.ite(hit, new, byte)
-            pieces.append(byte)
-        return t.join(pieces)
+    if write.anew is not None:
+        return _arbitrary(write.anew, offset, size, alignment)
+    if write.fill or write.source:
+        new = [write.bits] * size
+        if write.source:
+            origin, start, time = write.source
+            at = t.add(start, distance)
+            new = t.split(origin.read(at, size, alignment_of(at), write.guard, time), 8)
+        hits = (t.ult(t.add(distance, t.const(index)), write.size) for index in range(size))
+        return t.join(map(t.ite, hits, new, t.split(old, 8)))
+    if distance.value is not None:
+        skip = t.signed(distance.value, 64)
+        low, high = max(skip, 0), min(skip + size, write.size.number)
+        return t.replace(old, 8 * (low - skip), t.extract(write.bits, 8 * low, 8 * (high - low)))
     written = write.size.number
     if size == written <= min(alignment, write.alignment):
         return t.ite(t.eq(offset, write.offset), write.bits, old)
+    unit = min(alignment, write.alignment, size & -size, written & -written)
+    if size // unit <= WORD and (write.bits.value == 0 or written // unit <= WORD):
+        units = enumerate(t.split(old, 8 * unit))
+        return t.join(_over(each, t.add(distance, t.const(n * unit)), write) for n, each in units)
     # Slide the written bytes, and a mask of them, under the read.
     slide = t.add(distance, t.const(size))
 
@@ -144,3 +188,11 @@ def _overlay(old: Term, offset: Term, alignment: int, write: Write) -> Term:
     kept = t.binary("and", old, t.not_(slid(t.const(-1, write.bits.width))))
     overlaps = t.ult(slide, t.const(size + written))
     return t.ite(overlaps, t.binary("or", kept, slid(write.bits)), old)
+
+
+def _over(old: Term, distance: Term, write: Write) -> Term:
+    """The same for a read that cannot straddle two units of its own size in the write."""
+    new, *others = t.split(write.bits, old.width)
+    for index, other in enumerate(others, 1):
+        new = t.ite(t.eq(distance, t.const(index * old.width // 8)), other, new)
+    return t.ite(t.ult(distance, write.size), new, old)

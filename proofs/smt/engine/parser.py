@@ -2,9 +2,10 @@
 
 import re
 from dataclasses import replace
+from functools import cached_property
 
 from . import UnsupportedError
-from .ir import POINTER, VOID, Function, Global, Instruction, Operand, Type
+from .ir import ORDERS, POINTER, VOID, Function, Global, Instruction, Operand, Type
 from .terms import BINARY
 
 _NAME = r'(?:"[^"]*"|[-\w.$]+)'
@@ -17,24 +18,68 @@ _CLOSERS = {"<": ">", "[": "]", "{": "}", "<{": "}>", "(": ")"}
 _ATTRIBUTES = frozenset({
     "noundef", "nonnull", "zeroext", "signext", "noalias", "nocapture", "readonly", "writeonly",
     "readnone", "returned", "immarg", "writable", "dead_on_unwind", "align", "dereferenceable",
-    "dereferenceable_or_null", "range", "sret", "nofree", "elementtype",
+    "dereferenceable_or_null", "range", "sret", "nofree", "elementtype", "byval",
 })  # fmt: skip
 
 
 class Module:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, prefix: str = "") -> None:
+        """With a prefix, the module's private symbols cannot be taken for another's."""
+        if prefix:
+            private = (
+                rf"^(?:define (?:internal|private) [^@\n]*(@{_NAME})|(@{_NAME}) = (?:int|pri))"
+            )
+            own = {first or second for first, second in re.findall(private, text, re.MULTILINE)}
+            text = re.sub(f"@{_NAME}", lambda at: _prefixed(at[0], prefix, own), text)
+
         def table(pattern: str) -> dict[str, str]:
             return dict(re.findall(pattern, text, re.MULTILINE))
 
         self._type_texts = table(rf"^(%{_NAME}) = type (.*)")
         self._global_texts = table(rf"^(@{_NAME}) = .*?\b((?:global|constant) .*)")
         self._function_texts = table(rf"^define [^@\n]*(@{_NAME})(\(.*\n(?:[^}}\n].*\n|\n)*)}}")
+        self.aliases = table(rf"^(@{_NAME}) = [\w ]*\balias .*, ptr (@{_NAME})$")
+        self._text = text
         self._types: dict[str, Type] = {}
         self._functions: dict[str, Function] = {}
         self._globals: dict[str, Global] = {}
 
     def defines(self, name: str) -> bool:
         return name in self._function_texts
+
+    def has(self, name: str) -> bool:
+        return name in self._function_texts or name in self._global_texts
+
+    @property
+    def symbols(self) -> list[str]:
+        """Of the functions that it defines."""
+        return list(self._function_texts)
+
+    @property
+    def variables(self) -> list[str]:
+        return list(self._global_texts)
+
+    def gives_nothing(self, function: str) -> bool:
+        return f" void {function}(" in self._text
+
+    def text_of(self, name: str) -> str:
+        return self._function_texts.get(name) or self._global_texts.get(name, "")
+
+    @cached_property
+    def _notes(self) -> dict[str, str]:
+        return dict(re.findall(r"^(!\d+) = (?:distinct )?!DI(.*)", self._text, re.MULTILINE))
+
+    def source(self, note: str) -> tuple[str, int]:
+        """The file and line that a note of the debug information gives; "" and 0 without one."""
+        text = self._notes.get(note, "")
+        line = re.search(r"\bline: (\d+)", text)
+        while further := re.search(r"\bfile: (!\d+)", text) or re.search(r"scope: (!\d+)", text):
+            text = self._notes[further[1]]
+        file = re.search(r'filename: "([^"]*)"', text)
+        return file[1] if file else "", int(line[1]) if line else 0
+
+    def source_of(self, function: str) -> tuple[str, int]:
+        return self.source(_note(self._function_texts[function].partition("\n")[0]))
 
     def named_type(self, name: str) -> Type:
         if name not in self._types:
@@ -65,8 +110,25 @@ class Module:
             if match := re.match(rf"({_NAME}):", text):
                 label = f"%{match[1]}"
             elif text.strip():
-                blocks.setdefault(label, []).append(_Line(self, text).statement())
-        return Function(name, parameters, {at: tuple(blocks[at]) for at in _ordered(blocks)})
+                blocks.setdefault(label, []).append(_statement(self, text))
+        ordered = {at: tuple(blocks[at]) for at in _ordered(blocks)}
+        return Function(name, parameters, ordered, tuple(blocks))
+
+
+def _prefixed(symbol: str, prefix: str, chosen: set[str]) -> str:
+    return re.sub('^@"?', rf"\g<0>{prefix}", symbol) if symbol in chosen else symbol
+
+
+def _note(line: str) -> str:
+    return match[1] if (match := re.search(r"!dbg (!\d+)", line)) else ""
+
+
+def _statement(module: Module, text: str) -> Instruction:
+    """What is not understood is refused only if it is reached."""
+    try:
+        return replace(_Line(module, text).statement(), place=_note(text))
+    except UnsupportedError as error:
+        return Instruction("unknown", words=frozenset([str(error)]))
 
 
 def _ordered(blocks: dict[str, list[Instruction]]) -> list[str]:
@@ -127,11 +189,16 @@ class _Line:
             while self.take() != ")":
                 pass
 
-    def _skip_attributes(self) -> None:
+    def _skip_attributes(self) -> int:
+        """Gives the size of what is passed by value, or 0."""
+        copied = 0
         while self.peek() in _ATTRIBUTES:
-            if self.take() == "align":
+            if (word := self.take()) == "align":
                 self.take()
+            elif word == "byval":
+                _, copied, _ = self.take(), self.type().size, self.take()
             self._skip_parentheses()
+        return copied
 
     def _words(self) -> frozenset[str]:
         words = set()
@@ -165,15 +232,15 @@ class _Line:
 
     def operand(self) -> Operand:
         kind = self.type()
-        self._skip_attributes()
-        operand = self.value(kind)
+        copied, operand = self._skip_attributes(), self.value(kind)
         self.skip(",")
-        return operand
+        return replace(operand, copied=copied) if copied else operand
 
     def operands(self, closer: str) -> tuple[Operand, ...]:
         operands = []
         while not self.skip(closer):
-            operands.append(self.operand())
+            if not self.skip("..."):
+                operands.append(self.operand())
         return tuple(operands)
 
     def _leading_operands(self) -> tuple[Operand, ...]:
@@ -181,6 +248,10 @@ class _Line:
         while _TYPE_START.match(self.peek()):
             operands.append(self.operand())
         return tuple(operands)
+
+    def _orders(self) -> frozenset[str]:
+        """Of an atomic step; for a compare-and-swap, of one that succeeds."""
+        return frozenset({self.peek()} & ORDERS.keys())
 
     def _alignment(self) -> tuple[int, ...]:
         return (int(self._tokens[self._tokens.index("align") - 1]),)
@@ -209,7 +280,7 @@ class _Line:
         return Instruction(op, VOID, tuple(operands), labels=tuple(labels))
 
     def _instruction(self, op: str, words: frozenset[str]) -> Instruction:
-        if op in BINARY or op == "icmp":
+        if op in BINARY or op in ("icmp", "sdiv", "srem"):
             first = self.operand()
             second = self.operand() if self.peek() == "i64" else self.value(first.type)
             return Instruction(op, first.type, (first, second), words)
@@ -227,10 +298,12 @@ class _Line:
                 kind, _ = self.type(), self.skip(",")
                 operands = self._leading_operands()
                 numbers = () if op == "getelementptr" else self._alignment()
-                return Instruction(op, kind, operands, words, numbers=numbers)
+                return Instruction(op, kind, operands, words | self._orders(), numbers=numbers)
             case "store" | "cmpxchg" | "atomicrmw":
                 operands = self._leading_operands()
-                return Instruction(op, VOID, operands, words, numbers=self._alignment())
+                return Instruction(
+                    op, VOID, operands, words | self._orders(), (), self._alignment()
+                )
             case "select" | "freeze" | "extractelement" | "insertelement" | "shufflevector":
                 return Instruction(op, VOID, self._leading_operands())
             case "extractvalue" | "insertvalue":
@@ -251,16 +324,17 @@ class _Line:
 
     def _call(self) -> Instruction:
         kind = self.type()
+        self._skip_parentheses()  # the parameters, of a function that takes any number
         if not self.skip("asm"):
             callee, _ = self.value(POINTER), self.take()
             return Instruction("call", kind, (callee, *self.operands(")")))
-        # Only empty assembly: a barrier, or one that hands its operand back to hide its value.
+        # Only empty assembly: a barrier, or one that hands its operands back to hide their values.
         self.skip("sideeffect")
         code, _, constraints, _ = self.take(), self.take(), self.take(), self.take()
         if code == '""' and kind is VOID:
             return Instruction("fence")
-        if code == '""' and re.fullmatch(r'"=[rxw],0(,~\{\w+\})*"', constraints):
-            return Instruction("bitcast", kind, self.operands(")"))
+        if code == '""' and re.fullmatch(r'"(=[rxw],0|=r,=r,0,1)(,~\{\w+\})*"', constraints):
+            return Instruction("join", kind, self.operands(")"))
         raise self._refusal()
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from . import UnsupportedError
 from . import terms as t
-from .executor import Executor, Primitive, Return
+from .executor import BODY, Executor, Primitive, Return
 from .guards import Guard, given, narrow
 from .instructions import Value
 from .machine import Access
@@ -27,42 +27,42 @@ def _constant(term: Term) -> int:
 
 
 def _any(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
-    name, most = run.text_at(arguments[0]), _constant(arguments[1])
+    name, most = run.symbols.text_at(arguments[0]), _constant(arguments[1])
     value = run.machine.shown[name] = t.fresh(64, most)
     return guard, Value(value)
 
 
 def _show(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
-    run.machine.shown[run.text_at(arguments[0])] = arguments[1]
+    run.machine.shown[run.symbols.text_at(arguments[0])] = arguments[1]
     return guard, _NOTHING
 
 
 def _require(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
-    run.machine.require(guard, arguments[0], f"not so: {run.text_at(arguments[1])}")
+    run.machine.require(guard, arguments[0], f"not so: {run.symbols.text_at(arguments[1])}")
     return guard, _NOTHING
 
 
 def _possible(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
-    name, witnesses = run.text_at(arguments[1]), run.machine.witnesses
+    name, witnesses = run.symbols.text_at(arguments[1]), run.machine.witnesses
     witnesses[name] = t.any_of(witnesses.get(name, FALSE), t.all_of(*guard, arguments[0]))
     return guard, _NOTHING
 
 
 def _region(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
-    name, size = run.text_at(arguments[0]), arguments[1]
+    name, size = run.symbols.text_at(arguments[0]), arguments[1]
     zeros = max(WORD, _constant(arguments[2])).bit_length() - 1
     base = t.resize(t.concat(t.fresh(_ADDRESS_BITS - zeros), t.const(0, zeros)), 64)
     placed = [within(base, size, t.const(1 << _ADDRESS_BITS))]
     for other in run.machine.declared.values():
         before, after = t.add(base, size), t.add(other.base, other.size)
         placed.append(t.any_of(t.ule(before, other.base), t.ule(after, base)))
-    run.machine.declared[base] = Region(name, base, size, declared=True)
+    run.machine.declared[base] = Region(name, base, size, declared=True, born=run.machine.tick())
     run.machine.shown[name] = base
     return (*guard, t.not_(t.eq(base, t.const(0))), t.all_of(*placed)), Value(base)
 
 
 def _object(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
-    region = run.machine.place(run.text_at(arguments[0]), 0)
+    region = run.machine.place(run.symbols.text_at(arguments[0]), 0)
     region.size, region.declared = arguments[1], True
     return guard, Value(region.base)
 
@@ -82,7 +82,9 @@ def _index(distance: Term, stride: Term) -> Term:
 def _each(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
     """Assumes a fact of every element, by assuming it of each element that is later read."""
     array, count, stride, predicate, context = arguments
-    machine, ages = run.machine, run.machine.snapshot()
+    machine, stated = run.machine, run.machine.clock
+    # Facts are global, and this one must not reach back to the claims before it.
+    guard = (*guard, t.fresh(1))
     if (home := machine.plain_home(array)) is None:
         raise UnsupportedError("proof_each needs an array in a region")
     start, extent = t.sub(array, home.base), t.binary("mul", count, stride)
@@ -100,10 +102,10 @@ def _each(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
         seen.add(index)
         if (inside := narrow(guard, t.ult(index, count))) is None:
             return
-        busy, outer, machine.ages = True, machine.ages, ages
+        busy, outer, machine.past = True, machine.past, (stated, machine.clock)
         if returned := run.call_pointer(inside, predicate, [Value(context), Value(index)]):
             machine.solver.facts.append(t.any_of(t.not_(t.all_of(*returned[0])), returned[1].bits))
-        busy, machine.ages = False, outer
+        busy, machine.past = False, outer
 
     machine.on_read.append(instantiate)
     return guard, _NOTHING
@@ -112,21 +114,11 @@ def _each(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
 @dataclass
 class _Footprint:
     start: int = 0
-    ages: dict[Region, int] = field(default_factory=dict)
     accesses: list[Access] = field(default_factory=list)
     permits: list[tuple[Guard, Term, Term, Term]] = field(default_factory=list)
 
     def begin(self, run: Executor, guard: Guard, _: list[Term]) -> Return:
-        self.start, self.ages, self.permits = len(run.machine.accesses), run.machine.snapshot(), []
-        return guard, _NOTHING
-
-    def rewind(self, run: Executor, guard: Guard, _: list[Term]) -> Return:
-        for region, age in self.ages.items():
-            if not region.declared:
-                continue
-            if any(given(guard, write.guard) is not t.TRUE for write in region.writes[age:]):
-                raise UnsupportedError("proof_rewind would undo another path's store")
-            del region.writes[age:]
+        self.start, self.permits = len(run.machine.accesses), []
         return guard, _NOTHING
 
     def end(self, run: Executor, guard: Guard, _: list[Term]) -> Return:
@@ -147,9 +139,83 @@ class _Footprint:
                     inside = t.all_of(given(when, guard), within(distance, access.size, size))
                     allowed.append(t.all_of(inside, writable) if access.writes else inside)
             verb = "written" if access.writes else "read"
-            fault = f"not so: {run.text_at(arguments[0])}, for {region.name} is {verb} elsewhere"
+            claim = run.symbols.text_at(arguments[0])
+            fault = f"not so: {claim}, for {region.name} is {verb} elsewhere"
             run.machine.require(guard, t.any_of(*allowed), fault)
         return guard, _NOTHING
+
+
+def _foresee(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
+    began = run.machine.clock
+    returned = run.call_pointer(guard, arguments[0], [Value(arguments[1])])
+    for region in (region for region in run.machine.regions if region.declared):
+        region.writes = [write for write in region.writes if write.time <= began]
+    return returned
+
+
+def _replace(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
+    run.directions.stand_ins[run.symbols.text_at(arguments[0])] = run.symbols.symbol_at(
+        arguments[1]
+    )
+    return guard, _NOTHING
+
+
+def _subject(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
+    run.directions.subject = run.symbols.text_at(arguments[0])
+    return guard, _NOTHING
+
+
+def _is_subject(run: Executor, guard: Guard, _: list[Term]) -> Return:
+    return guard, Value(t.const(run.directions.active[-1].is_subject, 1))
+
+
+def _loop(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
+    loop = run.symbols.text_at(arguments[0]), _constant(arguments[1])
+    run.directions.invariants[loop] = (
+        arguments[2]
+    )
+    return guard, _NOTHING
+
+
+def _local_name(run: Executor, label: Term) -> str:
+    """A variable's newest value is the last that has its name, such as %at.1 or %count.addr.0."""
+    wanted = run.symbols.text_at(label)
+    found = [name for name in run.directions.locals[-1] if name[1:].split(".")[0] == wanted]
+    if not found:
+        raise UnsupportedError(f"the loop has no variable {wanted}")
+    return found[-1]
+
+
+def _local(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
+    value = run.directions.locals[-1][_local_name(run, arguments[0])]
+    return guard, Value(t.resize(value.bits, 64), value.poison)
+
+
+def _set_local(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
+    values, name = run.directions.locals[-1], _local_name(run, arguments[0])
+    if values[name].bits.op != "variable":
+        raise UnsupportedError(f"{name} is not one that a turn of the loop changes")
+    values[name] = Value(t.resize(arguments[1], values[name].bits.width))
+    return guard, _NOTHING
+
+
+def _on_atomic(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
+    run.directions.on_atomic = None if arguments[0].value == 0 else arguments[0]
+    return guard, _NOTHING
+
+
+def _function(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
+    return guard, Value(run.symbols.address_of(f"@{run.symbols.text_at(arguments[0])}"))
+
+
+def _freeze(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
+    run.machine.bar(guard, arguments[0], reads=False)
+    return guard, _NOTHING
+
+
+def _give_up(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
+    run.machine.bar(guard, arguments[0], reads=True)
+    return guard, _NOTHING
 
 
 def primitives() -> dict[str, Primitive]:
@@ -166,8 +232,19 @@ def primitives() -> dict[str, Primitive]:
         "@proof_object": _object,
         "@proof_ghost": _ghost,
         "@proof_each": _each,
+        "@proof_replace": _replace,
+        "@proof_body": lambda run, guard, _: (guard, Value(run.symbols.address_of(BODY))),
+        "@proof_subject": _subject,
+        "@proof_is_subject": _is_subject,
+        "@proof_loop": _loop,
+        "@proof_local": _local,
+        "@proof_set_local": _set_local,
+        "@proof_on_atomic": _on_atomic,
+        "@proof_function": _function,
+        "@proof_freeze": _freeze,
+        "@proof_give_up": _give_up,
         "@proof_begin": footprint.begin,
-        "@proof_rewind": footprint.rewind,
+        "@proof_foresee": _foresee,
         "@proof_end": footprint.end,
         "@proof_permit": footprint.permit,
         "@proof_footprint": footprint.check,

@@ -58,6 +58,11 @@ def fresh(width: int, top: int = -1) -> Term:
     return node("variable", width, (), next(_serials), top) if top else const(0, width)
 
 
+def identity() -> int:
+    """That of an arbitrary function which is no other."""
+    return next(_serials)
+
+
 def apply(function: int, argument: Term) -> Term:
     """The 64-bit result of the arbitrary function with this identity."""
     return node("apply", 64, (argument,), function)
@@ -132,8 +137,12 @@ def binary(op: str, a: Term, b: Term) -> Term:
         return add(a, b) if op == "add" else sub(a, b)
     if a.value is not None and b.value is not None:
         return const(_FOLD[op](a.value, b.value, a.width), a.width)
-    if op in ("mul", "and", "or", "xor") and a.value is not None:
+    if op in ("mul", "and", "or", "xor") and (
+        a.value is not None or (b.value is None and a.serial > b.serial)
+    ):
         a, b = b, a
+    if op == "urem" and b.value and b.value & (b.value - 1) == 0:
+        return binary("and", a, const(b.value - 1, a.width))
     full = ones(a.width)
     if b.value == {"mul": 1, "udiv": 1, "and": full, "urem": -1}.get(op, 0):
         return a
@@ -147,6 +156,8 @@ def binary(op: str, a: Term, b: Term) -> Term:
         return a
     if op == "xor" and a.op == "xor" and a.args[1] is b:
         return a.args[0]
+    if op == "shl" and b.value is not None and b.value < a.width and a.op == "sum" and least(a):
+        return binary("mul", a, const(1 << b.value, a.width))
     if op in ("and", "or") and a.width == 1 and a is not_(b):
         return FALSE if op == "and" else TRUE
     return node(op, a.width, (a, b), 0, _bound(op, a, b))
@@ -209,9 +220,12 @@ def ite(condition: Term, a: Term, b: Term) -> Term:
         return a
     if condition is FALSE:
         return b
+    if a.value is not None and b.value is not None and a.width == 1:
+        return condition if a is TRUE else not_(condition)
     return node("ite", a.width, (condition, a, b), 0, max(a.top, b.top))
 
 
+@cache
 def extract(a: Term, low: int, width: int) -> Term:
     if width == a.width:
         return a
@@ -225,6 +239,11 @@ def extract(a: Term, low: int, width: int) -> Term:
             return extract(upper, low - lower.width, width)
         if low + width <= lower.width:
             return extract(lower, low, width)
+        if a.width > 64 and upper.value is None:
+            below = lower.width - low
+            return concat(extract(upper, 0, width - below), extract(lower, low, below))
+    if a.op == "ite" and (a.width > 64 or a.args[1].op in ("const", "concat")):
+        return ite(a.args[0], extract(a.args[1], low, width), extract(a.args[2], low, width))
     return node("extract", width, (a,), low, a.top >> low)
 
 
@@ -241,6 +260,13 @@ def concat(upper: Term, lower: Term) -> Term:
 def join(pieces: Iterable[Term]) -> Term:
     """The pieces side by side, the first lowest."""
     return reduce(lambda lower, upper: concat(upper, lower), pieces)
+
+
+def replace(whole: Term, low: int, part: Term) -> Term:
+    high = low + part.width
+    below = [extract(whole, 0, low)] if low else []
+    above = [extract(whole, high, whole.width - high)] if high < whole.width else []
+    return join([*below, part, *above])
 
 
 def split(a: Term, width: int) -> list[Term]:

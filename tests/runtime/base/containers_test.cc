@@ -29,7 +29,7 @@ TEST(Bitmap, AlwaysTakesTheLowestClearBitsAndStaysInItsWords) {
     for (int step = 0; step < 200; step++) {
       const size_t count = 1 + random() % open.size();
       const size_t left = open.size() - count;
-      bitmap.take_lowest(count, [&](size_t bit) {
+      bitmap.take_lowest(count, [&](size_t, size_t bit) {
         ASSERT_EQ(bit, *open.begin());
         open.erase(open.begin());
       });

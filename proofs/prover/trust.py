@@ -1,0 +1,32 @@
+"""Reads proofs/trusted.toml: what the proofs take as given, and what no obligation reaches."""
+
+import fnmatch
+import functools
+import tomllib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from generator import paths
+
+
+@dataclass(frozen=True)
+class Entry:
+    why: str
+    functions: Iterable[str] = ("*",)  # globs, as the files are
+    files: Iterable[str] = ("*",)
+    checked_by: str = ""  # obligations that check the same thing in another form
+
+
+@functools.cache
+def entries(table: str) -> list[Entry]:
+    text = (paths.PROOFS / "trusted.toml").read_text(encoding="utf-8")
+    return [Entry(**fields) for fields in tomllib.loads(text)[table]]
+
+
+def find(table: str, function: str, file: str = "") -> Entry | None:
+    def has(name: str, globs: Iterable[str]) -> bool:
+        return any(fnmatch.fnmatchcase(name, glob) for glob in globs)
+
+    return next(
+        (e for e in entries(table) if has(function, e.functions) and has(file, e.files)), None
+    )

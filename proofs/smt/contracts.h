@@ -1,0 +1,121 @@
+// The contracts that more than one harness has a use for. One proves each; the others call it.
+#pragma once
+
+#include "world.h"
+
+namespace temper {
+
+// ---- Look-up, for the one address that a proof is about
+
+inline const ClassPlan* the_class;
+inline uintptr_t the_address;
+inline size_t the_index;
+inline const Segment<Plan>* the_entry;
+inline Segment<Plan>::Position the_position;  // for a caller: any, which it has chosen beforehand
+
+inline const Segment<Plan>* directory_at(const Directory<Plan>* directory, size_t index) {
+  const Contract contract;
+  contract.needs(index == the_index && index < Plan::table_entries, "the right entry is used");
+  const auto* entry = contract.proving ? body<const Segment<Plan>*>(directory, index) : the_entry;
+  contract.gives(entry == the_entry, "each entry has a place of its own");
+  return entry;
+}
+
+// A quotient is right if what it leaves is neither negative nor as large as the divisor.
+inline Segment<Plan>::Position segment_position(const ClassPlan* given, uintptr_t address) {
+  const Contract contract;
+  const ClassPlan& c = *the_class;
+  contract.needs(address == the_address && given->size == c.size && given->slots == c.slots &&
+                     given->stride == c.stride &&
+                     given->per_stride.multiplier == c.per_stride.multiplier &&
+                     given->per_stride.shift == c.per_stride.shift &&
+                     given->per_slot.multiplier == c.per_slot.multiplier &&
+                     given->per_slot.shift == c.per_slot.shift,
+                 "the block's own class is used");
+  const auto found =
+      contract.proving ? body<Segment<Plan>::Position>(given, address) : the_position;
+  contract.gives(found.stride <= (kSegmentBytes - 1) / c.stride, "the stride is the segment's");
+  contract.gives(!found.is_slot_start || (found.slot < c.slots && address % 16 == 0),
+                 "a slot is its slab's, and aligned");
+  if (!contract.proving) return found;  // its callers need no more, and the rest is slow
+  const size_t within = address % kSegmentBytes - found.stride * c.stride;
+  const size_t remainder = within - found.slot * c.size;
+  contract.gives(within < c.stride, "the stride is the quotient");
+  contract.gives(found.slot < c.stride && remainder < c.size, "the slot is the quotient");
+  contract.gives(found.is_slot_start == (remainder == 0 && found.slot < c.slots),
+                 "look-up accepts exactly the starts of slots");
+  return found;
+}
+
+// ---- The wipe and the zero check. What holds of any one byte holds of all.
+
+inline Range the_bytes;  // that may be read and written
+inline uintptr_t watched_address;
+
+inline bool is_zero_where_watched(Range range) {
+  return watched_address - range.start >= range.bytes || byte_at(watched_address) == 0;
+}
+
+inline void needs_granules(Contract contract, Range range) {
+  contract.needs(is_within(range, the_bytes) && (range.start | range.bytes) % 16 == 0,
+                 "the vector loops are given whole granules of the slot");
+}
+
+inline bool is_zero(Range range) {
+  const Contract contract;
+  needs_granules(contract, range);
+  const bool zero = contract.proving ? body<bool>(range) : any_bool("it is all zero");
+  contract.gives(!zero || is_zero_where_watched(range), "the check misses no byte");
+  return zero;
+}
+
+inline void wipe(Range range) {
+  const Contract contract;
+  needs_granules(contract, range);
+  contract.proving ? body(range) : void(__builtin_memset(as_pointer(range.start), 0, range.bytes));
+  contract.gives(is_zero_where_watched(range), "the wipe misses no byte");
+}
+
+inline void rely_on_vectors() {
+  replace("Linux::is_zero", is_zero);
+  replace("Linux::wipe", wipe);
+}
+
+// ---- The random stream
+
+inline constexpr size_t kRandomBytes = sizeof RandomStream::bytes_;
+inline size_t last_drawn;
+
+inline size_t random_number(RandomStream* stream, size_t bound, uint64_t any) {
+  const Contract contract;
+  contract.needs(stream->ready() && stream->left_ <= kRandomBytes, "the stream is ready");
+  const size_t number = contract.proving ? body<size_t>(stream, bound) : any;
+  if (!contract.proving) stream->left_ = proof_any("bytes left", kRandomBytes);
+  contract.gives(number < bound && stream->left_ <= kRandomBytes, "a choice is in range");
+  return last_drawn = number;
+}
+
+inline size_t random_pick(RandomStream* stream, size_t bound) {
+  Contract().needs(is_power_of_two(bound) && bound <= 256, "one byte can make the choice");
+  return random_number(stream, bound, any_bits("pick", 8));
+}
+
+inline size_t random_draw(RandomStream* stream, size_t bound) {
+  Contract().needs(bound != 0 && bound <= size_t{1} << 32, "one word can make the choice");
+  return random_number(stream, bound, any_bits("draw", 32));
+}
+
+inline void random_make_ready(RandomStream* stream) {
+  const Contract contract;
+  contract.needs(stream->left_ <= kRandomBytes, "the stream keeps to its buffer");
+  contract.proving ? body(stream) : void(stream->left_ = proof_any("bytes made", kRandomBytes));
+  contract.gives(stream->ready() && stream->left_ <= kRandomBytes, "the stream is ready");
+}
+
+inline void rely_on_random_stream() {
+  replace("RandomStream::pick", random_pick);
+  replace("RandomStream::draw", random_draw);
+  replace("RandomStream::make_ready", random_make_ready);
+}
+
+}  // namespace temper

@@ -1,0 +1,208 @@
+// Checked copies: the bounds that look-up gives for a slot, and the wrappers of known length.
+#define TEMPER_CHECKED_COPIES 1
+#include "api/copies/names.h"
+#include "contracts.h"
+
+namespace temper {
+namespace {
+
+using copies::Name;
+
+// What the heap knows of the two pointers of a call.
+struct Side {
+  explicit Side(const char* name) : pointer(proof_any(name) >> 8) {
+    found.what = static_cast<Located::What>(any_below("what is there", Located::kGuard + 1));
+    found.start = any_bits("its start", 56);
+    found.usable = any_bits("its usable bytes", 56);
+    proof_assume(found.what != Located::kLive || found.start <= pointer);
+  }
+
+  [[nodiscard]] size_t room() const {
+    if (found.what == Located::kForeign) return SIZE_MAX;
+    return found.what == Located::kLive ? excess(found.start + found.usable, pointer) : 0;
+  }
+
+  uintptr_t pointer;
+  Located found;
+};
+
+const Side *to, *from;
+size_t written, read;  // by the call as the program made it
+uintptr_t arguments[6], answer;
+size_t calls;
+Name wrapped;
+
+const Side& side_of(uintptr_t pointer) {
+  proof_require(pointer == to->pointer || pointer == from->pointer, "its own pointers are checked");
+  return pointer == to->pointer ? *to : *from;
+}
+
+bool may_write() { return !Plan::checked_writes || written <= to->room(); }
+bool may_read() { return !Plan::checked_reads || read <= from->room(); }
+
+template <class... Arguments>
+struct Next {
+  template <class Result>
+  static Result call(Arguments... given) {
+    size_t at = 0;
+    proof_require((... & (static_cast<Arguments>(arguments[at++]) == given)),
+                  "the call is passed on as it came");
+    proof_require(may_write() && may_read(), "no call that leaves its blocks is passed on");
+    calls++;
+    return static_cast<Result>(answer);
+  }
+};
+
+void* next;
+
+template <class Result, class... Arguments>
+void require_wrapper(Name name, size_t writes, size_t reads, Arguments... given) {
+  wrapped = name, written = writes, read = reads;
+  size_t at = 0;
+  ((arguments[at++] = static_cast<uintptr_t>(given)), ...);
+  next = reinterpret_cast<void*>(&Next<Arguments...>::template call<Result>);
+  void* const wrapper = proof_function(copies::kNames[copies::index_of(name)].text);
+  if constexpr (std::is_void_v<Result>) {
+    reinterpret_cast<void (*)(Arguments...)>(wrapper)(given...);
+  } else {
+    const Result result = reinterpret_cast<Result (*)(Arguments...)>(wrapper)(given...);
+    proof_require(result == static_cast<Result>(answer), "its result is passed back");
+  }
+  proof_require(calls == 1, "it is passed on once");
+}
+
+size_t times(size_t a, size_t b) {
+  size_t product = 0;
+  return __builtin_mul_overflow(a, b, &product) ? SIZE_MAX : product;
+}
+
+}  // namespace
+
+// The writers come first, since a plan may leave the others alone.
+PROOF copy_wrapper(size_t which) {
+  const Side target("target"), source("source");
+  proof_assume(target.pointer != source.pointer);
+  to = &target, from = &source;
+  answer = proof_any("the C library's answer");
+  replace("Heap::locate", +[](void*, uintptr_t pointer) { return side_of(pointer).found; });
+  replace(
+      "Heap::known_room", +[](void*, uintptr_t pointer) {
+        return min(proof_any("known room"), side_of(pointer).room());
+      });
+  replace(
+      "copies::known_definition", +[](Name name) {
+        proof_require(name == wrapped, "the function of its own name is called");
+        return next;
+      });
+  replace("copies::shift_short", +[] { return false; });
+  replace(
+      "Process::report", +[] {
+        proof_require(!may_write() || !may_read(), "no sound call is refused");
+        proof_stop();
+      });
+
+  const size_t t = target.pointer, s = source.pointer, n = proof_any("count");
+  const size_t more = proof_any("another argument"), wide = times(n, sizeof(wchar_t));
+  const int number = static_cast<int>(any_bits("a number", 32));
+  const size_t line = number < 0 ? 0 : static_cast<size_t>(number);
+  size_t row = 0;
+#define TEMPER_ROW(Result, name, ...) \
+  if (row++ == which) return require_wrapper<Result>(Name::name, __VA_ARGS__)
+#define TEMPER_ROWS(Result, name, ...)   \
+  TEMPER_ROW(Result, name, __VA_ARGS__); \
+  TEMPER_ROW(Result, __##name##_chk, __VA_ARGS__, more)
+  TEMPER_ROWS(size_t, memcpy, n, n, t, s, n);
+  TEMPER_ROWS(size_t, memmove, n, n, t, s, n);
+  TEMPER_ROWS(size_t, mempcpy, n, n, t, s, n);
+  TEMPER_ROWS(size_t, wmemcpy, wide, wide, t, s, n);
+  TEMPER_ROWS(size_t, wmemmove, wide, wide, t, s, n);
+  TEMPER_ROWS(size_t, wmempcpy, wide, wide, t, s, n);
+  TEMPER_ROWS(size_t, memset, n, 0, t, number, n);
+  TEMPER_ROWS(size_t, wmemset, wide, 0, t, number, n);
+  TEMPER_ROWS(void, explicit_bzero, n, 0, t, n);
+  TEMPER_ROWS(size_t, read, n, 0, number, t, n);
+  TEMPER_ROWS(size_t, pread, n, 0, number, t, n, s);
+  TEMPER_ROWS(size_t, pread64, n, 0, number, t, n, s);
+  TEMPER_ROWS(size_t, getcwd, n, 0, t, n);
+  TEMPER_ROWS(int, gethostname, n, 0, t, n);
+  TEMPER_ROWS(size_t, readlink, n, 0, s, t, n);
+  TEMPER_ROWS(size_t, readlinkat, n, 0, number, s, t, n);
+  TEMPER_ROW(size_t, __mempcpy, n, n, t, s, n);
+  TEMPER_ROW(void, bzero, n, 0, t, n);
+  TEMPER_ROW(void, bcopy, n, n, s, t, n);
+  TEMPER_ROW(size_t, getrandom, n, 0, t, n, number);
+  TEMPER_ROW(int, getentropy, n, 0, t, n);
+  TEMPER_ROW(size_t, getdents64, n, 0, number, t, n);
+  TEMPER_ROW(size_t, recv, n, 0, number, t, n, number);
+  TEMPER_ROW(size_t, __recv_chk, n, 0, number, t, n, more, number);
+  TEMPER_ROW(size_t, recvfrom, n, 0, number, t, n, number, s, more);
+  TEMPER_ROW(size_t, fread, times(n, more), 0, t, n, more, s);
+  TEMPER_ROW(size_t, fread_unlocked, times(n, more), 0, t, n, more, s);
+  TEMPER_ROW(size_t, __fread_chk, times(n, more), 0, t, s, n, more, s);
+  TEMPER_ROW(size_t, __fread_unlocked_chk, times(n, more), 0, t, s, n, more, s);
+  TEMPER_ROW(size_t, fgets, line, 0, t, number, s);
+  TEMPER_ROW(size_t, fgets_unlocked, line, 0, t, number, s);
+  TEMPER_ROW(size_t, __fgets_chk, line, 0, t, n, number, s);
+  TEMPER_ROW(size_t, __fgets_unlocked_chk, line, 0, t, n, number, s);
+  TEMPER_ROW(size_t, fgetws, line * sizeof(wchar_t), 0, t, number, s);
+  TEMPER_ROW(size_t, fgetws_unlocked, line * sizeof(wchar_t), 0, t, number, s);
+  TEMPER_ROW(size_t, __fgetws_chk, line * sizeof(wchar_t), 0, t, n, number, s);
+  TEMPER_ROW(size_t, __fgetws_unlocked_chk, line * sizeof(wchar_t), 0, t, n, number, s);
+  TEMPER_ROW(size_t, write, 0, n, number, s, n);
+  TEMPER_ROW(size_t, pwrite, 0, n, number, s, n, more);
+  TEMPER_ROW(size_t, pwrite64, 0, n, number, s, n, more);
+  TEMPER_ROW(size_t, send, 0, n, number, s, n, number);
+  TEMPER_ROW(size_t, sendto, 0, n, number, s, n, number, t, number);
+  TEMPER_ROW(size_t, fwrite, 0, times(n, more), s, n, more, t);
+  TEMPER_ROW(size_t, fwrite_unlocked, 0, times(n, more), s, n, more, t);
+  proof_require(false, "the case is a wrapper");
+}
+
+namespace {
+
+Slot the_slot;
+size_t cell_offset, divisions;
+uint32_t quotients[2];
+
+}  // namespace
+
+// The quick look-up, for any address of a class's segment and any state of its slot.
+PROOF slot_room(size_t index) {
+  const ClassPlan& c = *(the_class = &Plan::classes[index]);
+  const size_t stride = any_below("stride", (kSegmentBytes - 1) / c.stride + 1);
+  const size_t number = any_below("slot", (c.stride - 1) / c.size + 1);
+  const size_t within = any_below("bytes into it", c.size);
+  const size_t offset = stride * c.stride + number * c.size + within;
+  proof_assume(number * c.size + within < c.stride && offset < kSegmentBytes);
+  const uintptr_t base = any_bits("segment", 56 - Plan::segment_shift) << Plan::segment_shift;
+
+  Root<Plan, Process>::Fixed& fixed = heap.root_.fixed_.thawed();
+  fixed.table.store<kRelaxed>(&any_object<Directory<Plan>>("directory"));
+  the_entry = &any_object<Segment<Plan>>("entry");
+  the_slot = {0, &any_object<Cell>("cells", c.cells * sizeof(Cell))};
+  cell_offset = c.states_at + stride * c.record_bytes + number * c.cells * sizeof(Cell);
+  replace("Directory::leaf_of", +[] { return uintptr_t{1}; });
+  replace("Directory::entry_in", +[] { return the_entry; });
+  replace("Segment::route", +[] { return size_t{the_class->index} + 1; });
+  // It runs as it is. Naming each quotient keeps the products apart, which spares the solver.
+  quotients[0] = static_cast<uint32_t>(stride), quotients[1] = static_cast<uint32_t>(number);
+  replace(
+      "WideReciprocal::divide", +[](void* by, uint32_t dividend) {
+        proof_require(body<uint32_t>(by, dividend) == quotients[divisions],
+                      "the quotient is right");
+        return quotients[divisions++];
+      });
+  replace(
+      "Segment::cell_at", +[](void*, size_t at) {
+        proof_require(at == cell_offset, "the slot's own state is read");
+        return the_slot.cell;
+      });
+
+  const SlotState state = the_slot.state();
+  const size_t usable = Plan::exact_canaries ? the_slot.size(c, state) : capacity(c);
+  const size_t room = heap.known_room(as_pointer(base + offset));
+  proof_require(room == (number < c.slots && state.is_live() ? excess(usable, within) : 0),
+                "the room ends where the live block does");
+}
+
+}  // namespace temper

@@ -1,0 +1,152 @@
+"""The checks on the proofs as a whole, and the verdicts that are kept, can each fail."""
+
+from pathlib import Path
+
+import pytest
+
+from generator.config import reader
+from generator.config.schema import Config
+from proofs import bitcode, clang, verdicts
+from proofs.obligation import Bounded, Proved, Reach, Refuted, Subject
+from proofs.prover import graph, ledger
+from proofs.smt import lock_order
+from proofs.smt.engine import harness
+from tools.build import toolchain
+
+
+def subject_of(text, folder, config=None, **verdict_of):
+    """A subject whose library is one file of runtime/slab."""
+    source = folder / "runtime" / "slab" / "new.cc"
+    source.parent.mkdir(parents=True, exist_ok=True)
+    source.write_text(text)
+    flags = (
+        "-O2",
+        "-gline-tables-only",
+        f"-ffile-prefix-map={folder}=temper",
+        *toolchain.FRONT_END,
+    )
+    assert not clang.errors(clang.PROGRAM, *flags, "-c", source, "-o", folder / "new.bc")
+    (folder / "library.ll").unlink(missing_ok=True)
+    return Subject(config or Config(), folder, folder, (folder / "new.bc",), True, verdict_of)
+
+
+def fit(**verdict_of):
+    return graph.check(Subject(Config(), Path(), Path(), verdicts=verdict_of))
+
+
+def proof(proves=(), uses=()):
+    return Proved("", Reach(proved=frozenset(proves), relied_on=frozenset(uses)))
+
+
+F, G = ("@f", "contract_of_f"), ("@g", "contract_of_g")
+
+
+def test_a_contract_may_be_used_once_it_is_proved_even_by_its_own_proof():
+    assert fit(a=proof([F], [F]), b=proof([G], [F])) == Proved("2 contracts proved, 0 assumed")
+
+
+@pytest.mark.parametrize(
+    ("others", "text"),
+    [
+        ({}, "stand-in for f that nothing proves"),
+        ({"b": proof([("@f", "another_contract")])}, "nothing proves"),
+        ({"b": Bounded("some", proof([F]).reach)}, "nothing proves"),
+        ({"b": proof([F], [G])}, "rely on each other"),
+    ],
+)
+def test_a_loose_end_or_a_circle_fails(others, text):
+    verdict = fit(a=proof([G], [F]), **others)
+    assert isinstance(verdict, Refuted)
+    assert text in verdict.counterexample
+
+
+def test_an_assumption_needs_the_obligation_that_is_said_to_check_it():
+    user = proof(uses=[("@_ZN6temper9SmallHeap3putEv", "stand_in")])
+    assert "did not pass" in fit(a=user).counterexample
+    assert fit(a=user, **{"states.caches": Bounded("")}) == Proved("0 contracts proved, 1 assumed")
+
+
+TWO_COPIES = """
+template <class T> T same(T value) { return value; }
+extern "C" long both() { return same(1) + same(2L); }
+"""
+BOTH, OF_INT, OF_LONG = "@both", "@_Z4sameIiET_S0_", "@_Z4sameIlET_S0_"
+
+
+def statuses(verdict):
+    return {row["name"]: row["status"] for row in verdict.functions}
+
+
+def test_a_function_is_proved_only_if_every_copy_is(tmp_path):
+    def ran(*symbols):
+        return Proved("", Reach(frozenset(symbols)))
+
+    search = Bounded("", Reach(frozenset({"same"})))
+    whole = ledger.check(subject_of(TWO_COPIES, tmp_path, a=ran(BOTH, OF_INT), b=ran(OF_LONG)))
+    assert statuses(whole) == {"both": "proved", "same": "proved"}
+    part = ledger.check(subject_of(TWO_COPIES, tmp_path, a=ran(BOTH, OF_INT), b=search))
+    assert statuses(part) == {"both": "proved", "same": "bounded"}
+
+
+def test_a_function_with_no_entry_fails_the_default_and_is_trusted_in_a_variant(tmp_path):
+    assert "slab/new.cc: both" in ledger.check(subject_of(TWO_COPIES, tmp_path)).counterexample
+    variant = ledger.check(subject_of(TWO_COPIES, tmp_path, reader.load("light")))
+    assert statuses(variant) == {"both": "trusted", "same": "trusted"}
+
+
+LOCKS = """
+struct SizeClass {}; struct LargeHeap {};
+template <class T, class Os> struct Locked {
+  template <class Action> void with_lock(Action action) { action(); }
+};
+struct Process { static void report() {} };
+extern "C" void* calloc(unsigned long, unsigned long);
+Locked<SizeClass, int> earlier;
+Locked<LargeHeap, int> later;
+void take_earlier() { earlier.with_lock([] {}); }
+void take_later() { later.with_lock([] {}); }
+"""
+
+
+@pytest.mark.parametrize(
+    ("code", "text"),
+    [
+        ("void f() { earlier.with_lock([] { take_later(); }); }", ""),
+        ("void f() { later.with_lock([] { take_earlier(); }); }", "take_earlier"),
+        ("void f() { later.with_lock([] { take_later(); }); }", "take_later"),
+        ("void f() { later.with_lock([] { Process::report(); }); }", "Process::report"),
+        ("void f() { later.with_lock([] { calloc(1, 1); }); }", "calloc"),
+        ("auto* p = take_earlier; void f() { later.with_lock([] { p(); }); }", "take_earlier"),
+    ],
+)
+def test_under_a_lock_only_later_ones_are_taken(code, text, tmp_path):
+    verdict = lock_order.check(subject_of(LOCKS + code, tmp_path))
+    assert isinstance(verdict, Refuted if text else Proved), verdict
+    assert text in str(verdict)
+
+
+def test_a_verdict_stands_until_a_function_that_it_ran_changes(tmp_path, monkeypatch):
+    monkeypatch.setenv("TEMPER_CACHE_DIR", str(tmp_path / "cache"))
+    source = tmp_path / "caller.cc"
+    source.write_text(
+        'extern "C" int used(); extern "C" void proof_require(bool, const char*);'
+        'extern "C" void entry(unsigned long) { proof_require(used() < 5, "small"); }'
+    )
+
+    def attempt(used, unused):
+        text = (
+            f'{unused}\nextern "C" int used() {{ static const int n[] = {{{used}}}; return *n; }}'
+        )
+        subject, runs = subject_of(text, tmp_path), []
+        program = harness.load([clang.PROGRAM], source, tmp_path, bitcode.library(subject))
+
+        def decide():
+            runs.append(1)
+            return harness.decide(program, "entry"), program.read
+
+        return type(verdicts.recalled(subject, "entry", decide, program.fingerprint)), len(runs)
+
+    assert attempt(1, "") == (Proved, 1)
+    assert attempt(1, "\n\nint unused() { return 9; }") == (Proved, 0)
+    assert attempt(2, "") == (Proved, 1)
+    assert [attempt(5, ""), attempt(5, "")] == [(Refuted, 1)] * 2
