@@ -154,11 +154,52 @@ def _of_the_base(config: Config) -> list[_Proof]:
     ]
 
 
-def _of_the_heap(plan: Plan) -> list[_Proof]:
-    config = plan.config
+def _of_mappings(config: Config) -> list[_Proof]:
+    pages = [page for page in (4096, 16384, 65536) if page <= config.target.page_size]
+    return [
+        _Proof(
+            "sizes.large",
+            "sizes:large_block",
+            "a new large block of any size and alignment is aligned, and fits its mapping",
+            [page + shift for page in pages for shift in range(65)],
+            "cases of page size and alignment",
+            linear=True,
+        ),
+        _Proof(
+            "large.check",
+            "large:large_check",
+            "of all addresses and claims, exactly those of a live, intact large block pass",
+            pages,
+            "page sizes",
+            linear=True,
+        ),
+        _Proof(
+            "large.canary",
+            "large:large_canary",
+            "a large block's canary lies in its last page, and shows an overflow",
+            pages,
+            "page sizes",
+        ),
+        _Proof(
+            "large.resize",
+            "large:large_resize",
+            "a large block that is resized in place keeps its bytes and its span",
+            pages,
+            "page sizes",
+            linear=True,
+        ),
+        _Proof(
+            "metadata.pool",
+            "large:metadata_pool",
+            "each piece of metadata is given once, and lies between guards",
+            linear=True,
+        ),
+    ]
+
+
+def _of_small_blocks(plan: Plan) -> list[_Proof]:
     classes = range(len(plan.classes))
     words = max(-(-c.slots // 64) for c in plan.classes)
-    pages = [page for page in (4096, 16384, 65536) if page <= config.target.page_size]
     short = all(c.bin.entries <= _SHORT_BIN for c in plan.classes)
     bins = [len(classes)] if short else classes
     caches = [
@@ -189,14 +230,6 @@ def _of_the_heap(plan: Plan) -> list[_Proof]:
     ]
     return [
         _Proof(
-            "sizes.large",
-            "sizes:large_block",
-            "a new large block of any size and alignment is aligned, and fits its mapping",
-            [page + shift for page in pages for shift in range(65)],
-            "cases of page size and alignment",
-            linear=True,
-        ),
-        _Proof(
             "paths.free",
             "fast_paths:free_path",
             "free accepts exactly the live, intact blocks; a bad free changes nothing",
@@ -207,6 +240,13 @@ def _of_the_heap(plan: Plan) -> list[_Proof]:
             "fast_paths:malloc_path",
             "malloc makes one free slot live, with size, canary and zeros, and touches no other",
             classes,
+        ),
+        _Proof(
+            "paths.realloc",
+            "realloc:realloc_small",
+            "realloc keeps a small block's bytes, and frees its slot just if it moves",
+            (1, 2),
+            "lengths of state",
         ),
         *(caches if plan.cache_entries else ()),
         _Proof(
@@ -292,5 +332,10 @@ def _of_the_heap(plan: Plan) -> list[_Proof]:
 
 def obligations(config: Config) -> list[Obligation]:
     """The slowest come first."""
-    proofs = *_of_the_heap(make_plan(config)), *_of_the_base(config), *_of_the_interface(config)
+    proofs = [
+        *_of_small_blocks(make_plan(config)),
+        *_of_the_base(config),
+        *_of_mappings(config),
+        *_of_the_interface(config),
+    ]
     return [Obligation(p.name, p.claim, functools.partial(_decide, p)) for p in proofs]

@@ -24,7 +24,7 @@ Call made[kMostCalls];
 long results[kMostCalls];
 size_t calls, checked;
 
-long system_call(long number, uintptr_t a, uintptr_t b, uintptr_t c, uintptr_t d, uintptr_t e,
+long record_call(long number, uintptr_t a, uintptr_t b, uintptr_t c, uintptr_t d, uintptr_t e,
                  uintptr_t f) {
   proof_require(calls < kMostCalls && f == 0, "no call is made beyond those expected");
   for (size_t i = 0; i < kMostCalls; i++) {
@@ -127,7 +127,7 @@ bool answers_rightly(size_t which, Range range, Access access, uintptr_t other) 
 }  // namespace
 
 PROOF page_call(size_t which) {
-  replace("system_call", system_call);
+  replace("system_call", record_call);
   replace("Linux::page_size", +[] { return Plan::page_size; });
   for (long& result : results) result = static_cast<long>(proof_any("a result"));
   const Range range = {proof_any("start"), proof_any("bytes")};

@@ -171,9 +171,7 @@ def _is_subject(run: Executor, guard: Guard, _: list[Term]) -> Return:
 
 def _loop(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
     loop = run.symbols.text_at(arguments[0]), _constant(arguments[1])
-    run.directions.invariants[loop] = (
-        arguments[2]
-    )
+    run.directions.invariants[loop] = arguments[2]
     return guard, _NOTHING
 
 
