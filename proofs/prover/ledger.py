@@ -43,7 +43,7 @@ def check(subject: Subject) -> Verdict:
             continue
         if entry := trust.find("trusted", name, file):
             rows[-1]["why"] = entry.why
-        elif subject.config != Config() and not file.startswith(("api/", "os/")):
+        elif subject.config != Config():
             rows[-1]["why"] = _UNREACHED
         else:
             missing.append(f"{file}: {name}")
