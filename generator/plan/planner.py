@@ -76,7 +76,9 @@ class Tuning:
     """Numbers that no config sets. The proofs shrink them, along with the page."""
 
     most_inline_bytes: int = 1024  # classes up to this get straight-line code
-    run_ends: tuple[int, ...] = (64, 128, 256, 512)  # classes between these share that code
+    # Classes between these share that code. The shortest keep their own, which is quickest where
+    # the CPU can guess the class.
+    run_ends: tuple[int, ...] = (*range(GRANULE, 129, GRANULE), 256, 512)
     warm_up_calls: int = 24  # before a thread gets a cache, and again before a class gets a bin
     metadata_step: int = 512 * KIB
     placement_attempts: int = 24

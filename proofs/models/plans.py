@@ -83,6 +83,7 @@ def tiny_header(config: Config, scale: Scale) -> str:
     """The text of plan.h, from the real generator and template."""
     tuning = Tuning(
         most_inline_bytes=32,
+        run_ends=(),
         warm_up_calls=scale.warm_up_calls,
         metadata_step=scale.metadata_step,
         placement_attempts=scale.placement_attempts,

@@ -45,7 +45,7 @@ struct Next {
   template <class Result>
   static Result call(Arguments... given) {
     size_t at = 0;
-    proof_require((... & (static_cast<Arguments>(arguments[at++]) == given)),
+    proof_require((... && (static_cast<Arguments>(arguments[at++]) == given)),
                   "the call is passed on as it came");
     proof_require(may_write() && may_read(), "no call that leaves its blocks is passed on");
     calls++;

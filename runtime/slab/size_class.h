@@ -253,7 +253,9 @@ class SizeClass {
 
   // A quarantine that is longer than a segment leaves whole segments idle even in steady use, and
   // they are soon wanted again. A heap that has shrunk shows by the slabs that pile up after it.
+  // The program may need the address space of a quarantine that is very long in bytes.
   [[nodiscard]] bool is_cycling() const {
+    if (Plan::quarantine_length * c_->stride > size_t{16} << 20) return false;
     return Plan::quarantine_length > c_->slabs && list(List::kEmpty).size() < c_->slabs &&
            ground_->resources.pages.has_plenty();
   }

@@ -157,7 +157,8 @@ TEST(WriteAfterFree, NeverReachesANewBlockThoughItsSlotWasPurgedOrNeverUsed) {
     if (slot == 0 || 3 * slot > number("heap.slab_size")) continue;
     for (const bool purged : {false, true}) {
       const Outcome outcome = run_child([=] {
-        std::vector<char*> old(purged ? 16 * MiB / slot : 0), live;
+        const size_t held = number("hardening.quarantine_length") * number("heap.slab_size");
+        std::vector<char*> old(purged ? (16 * MiB + held) / slot : 0), live;
         live.reserve(64 * MiB / slot);
         for (char*& block : old) block = filled(size);
         free_all(old);

@@ -191,6 +191,9 @@ TEST(SlabQuarantine, ALongOneInSteadyUseKeepsItsAddresses) {
   if (number("heap.retain_max") != 0 || number("hardening.quarantine_length") < 1024) {
     GTEST_SKIP() << "slabs do not pass through a long quarantine in steady use";
   }
+  if (number("hardening.quarantine_length") * number("heap.slab_size") > 8 * MiB) {
+    GTEST_SKIP() << "one this long leaves its addresses to the program";
+  }
   SKIP_UNDER_QEMU_USER("cannot execute the suite anew");
   in_fresh_process([] {
     size_t mapped = 0;

@@ -168,8 +168,10 @@ std::string flags_of(const void* address) {
   for (std::string line; std::getline(smaps, line);) {
     void* begin = nullptr;
     void* end = nullptr;
-    if (sscanf(line.c_str(), "%p-%p ", &begin, &end) == 2)
+    const bool is_field = line[0] >= 'A' && line[0] <= 'Z';  // most lines, and slow to scan
+    if (!is_field && sscanf(line.c_str(), "%p-%p ", &begin, &end) == 2) {
       inside = begin <= address && address < end;
+    }
     if (!inside || !line.starts_with("VmFlags:")) continue;
     for (const char* hint : {" sd", " gu"}) {
       if (const size_t at = line.find(hint); at != std::string::npos) line.erase(at, 3);

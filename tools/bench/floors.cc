@@ -1,7 +1,10 @@
 // The time of a malloc/free pair, and of the least that wiping and checking its bytes can cost.
 //
 // usage: floors pair|wipe|check SIZE COUNT
-// SIZE is 16, 4096 or 32768. Prints the seconds for one.
+//        floors fill|trap SIZE COUNT
+// SIZE is 16, 4096 or 32768; or for the second form, any whole pages. Prints the seconds for one.
+#include <sys/mman.h>
+
 #include <array>
 #include <string_view>
 
@@ -93,7 +96,26 @@ double seconds_each(std::string_view what, size_t count) {
   return (now() - start) / static_cast<double>(count);
 }
 
+// The least that a buffer costs if it must trap once it is freed: it is filled, wiped, shut and
+// opened again where it lies, with no quarantine.
+double seconds_for_a_buffer(bool traps, size_t size, size_t count) {
+  constexpr int kData = PROT_READ | PROT_WRITE;
+  void* pages = mmap(nullptr, size, kData, MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
+  if (pages == MAP_FAILED) fail("out of memory");
+  const double start = now();
+  for (size_t done = 0; done < count; ++done) {
+    asm volatile("" : : "r"(std::memset(pages, 1, size)) : "memory");
+    if (!traps) continue;
+    std::memset(pages, 0, size);
+    if (mprotect(pages, size, PROT_NONE) != 0 || mprotect(pages, size, kData) != 0) {
+      fail("the buffer cannot be protected");
+    }
+  }
+  return (now() - start) / static_cast<double>(count);
+}
+
 double seconds_each(std::string_view what, size_t size, size_t count) {
+  if (what == "fill" || what == "trap") return seconds_for_a_buffer(what == "trap", size, count);
   if (size == 16) return seconds_each<16>(what, count);
   if (size == 4 * kKiB) return seconds_each<4 * kKiB>(what, count);
   if (size == 32 * kKiB) return seconds_each<32 * kKiB>(what, count);
@@ -104,7 +126,7 @@ double seconds_each(std::string_view what, size_t size, size_t count) {
 }  // namespace bench
 
 int main(int argc, char** argv) {
-  if (argc != 4) bench::fail("usage: floors pair|wipe|check SIZE COUNT");
+  if (argc != 4) bench::fail("usage: floors pair|wipe|check|fill|trap SIZE COUNT");
   const auto number = [&](int i) { return std::strtoul(argv[i], nullptr, 10); };
   std::printf("%.6g\n", bench::seconds_each(argv[1], number(2), number(3)));
 }

@@ -145,10 +145,10 @@ def instructions(race: Race) -> list[Table]:
 
 
 def floors(race: Race) -> list[Table]:
-    def times(what: str, libraries: Sequence[Library]) -> dict[str, list[Runs[float]]]:
-        cases = {
-            format_size(n): partial(least.nanoseconds, race.launcher, what, n) for n in least.SIZES
-        }
+    def times(
+        what: str, libraries: Sequence[Library], sizes: Sequence[int] = least.SIZES
+    ) -> dict[str, list[Runs[float]]]:
+        cases = {format_size(n): partial(least.nanoseconds, race.launcher, what, n) for n in sizes}
         return interleave(f"floors, {what}", cases, libraries, race.runs)
 
     steps = [Library(step) for step in least.STEPS]  # columns, with nothing to preload
@@ -156,10 +156,14 @@ def floors(race: Race) -> list[Table]:
     time = {row: [runs for grid in grids for runs in grid[row]] for row in grids[0]}
     costs = race.pair_costs(race.libraries, least.SIZES)
     counts = {format_size(size): costs(False, size) for size in least.SIZES}
+    uses, row = [Library(use) for use in least.BUFFER_STEPS], format_size(least.BUFFER)
+    buffer = [times(use.name, [use], [least.BUFFER])[row][0] for use in uses]
+    about_buffer = "Time to fill a buffer, and also to wipe it, make it trap and open it again"
     title = "Time per pair with one thread, and per wipe and zero check of warm bytes alone"
     return [
         tables.absolute("time", title, "ns", (*race.libraries, *steps), time),
         tables.absolute("instructions", "Instructions per such pair", "", race.libraries, counts),
+        tables.absolute("buffer", about_buffer, "ns", uses, {row: buffer}),
     ]
 
 

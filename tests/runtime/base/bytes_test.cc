@@ -25,12 +25,18 @@ struct Routines {
 };
 
 template <size_t kBytes>
-struct NarrowSlot : FixedBytes<Narrow, kBytes> {};
+struct NarrowSlot : FixedBytes<Narrow, kBytes, kBytes> {};
+
+// Each length is served by code that it shares with others, as a run of classes does.
+template <size_t kBytes>
+struct SharedSlot : FixedBytes<Narrow, round_up(kBytes / 2, 16),
+                               (kBytes <= 512 ? min<size_t>(2 * kBytes, 512) : kLongest)> {};
 
 template <size_t kBytes>
 struct WideSlot {
-  TEMPER_WIDE static bool is_zero(Range range) { return FixedBytes<Wide, kBytes>::is_zero(range); }
-  TEMPER_WIDE static void wipe(Range range) { FixedBytes<Wide, kBytes>::wipe(range); }
+  using Own = FixedBytes<Wide, kBytes, kBytes>;
+  TEMPER_WIDE static bool is_zero(Range range) { return Own::is_zero(range); }
+  TEMPER_WIDE static void wipe(Range range) { Own::wipe(range); }
 };
 
 // Routines that pass each range on to the straight-line code for its length.
@@ -103,6 +109,7 @@ TEST_P(Bytes, TheWipeMissesNoLoneByte) {
 INSTANTIATE_TEST_SUITE_P(
     Width, Bytes,
     testing::Values(for_each_length<NarrowSlot, 16>("Inline"),
+                    for_each_length<SharedSlot, 16>("Shared"),
                     for_each_length<WideSlot, 32>("InlineWide"),
                     Routines{"Baseline", LongBytes<Narrow>::kStep,
                              [](Range range) { return LongBytes<Narrow>::is_zero(range); },

@@ -87,6 +87,17 @@ def test_a_floor_grows_with_the_bytes(launcher, step):
     assert 0 < 10 * least < most
 
 
+def test_a_buffer_that_traps_is_shut_and_opened_in_each_round(launcher):
+    packages.require("strace")
+
+    def calls(step):
+        command = [str(launcher.tools / "floors"), step, str(floors.BUFFER), "50"]
+        workload = Workload(step, lambda runner, library: runner.run(library, command))
+        return counters.kernel_work(launcher, workload, GLIBC).memory_calls
+
+    assert calls("trap") - calls("fill") == 2 * 50
+
+
 def test_each_mapping_and_touched_page_is_counted(launcher):
     packages.require("strace")
     few, many = (
