@@ -49,7 +49,9 @@ def folder(tmp_path):
     library.write_text(to_toml(Config()))
     obligations = [Obligation(name, "a claim", None) for name in ("sound", "unsound")]
     outcomes = [Outcome(0, Proved(""), 1.0), Outcome(1, Refuted(HOSTILE), 1.0)]
-    text = proofs.document(Config(), library, obligations, outcomes, complete=True)
+    text = proofs.document(
+        proofs.hashes(Config(), library, ()), obligations, outcomes, complete=True
+    )
     (tmp_path / "prove.json").write_text(text)
     cells = (tables.Figure(1.25, 1.0, 1.5), tables.Failure(HOSTILE), None)
     columns = tuple(tables.Column(name, tables.RATIO) for name in "abc")
