@@ -55,15 +55,15 @@ def test_every_function_that_saves_its_return_address_signs_it(built, functions)
 
 
 def test_the_zero_check_and_the_wipe_use_neon(functions):
-    for body in named(functions, r"Linux::is_zero|::allocate<8ul>"):
+    for body in named(functions, r"Linux::is_zero|::allocate<8ul, \d+ul>"):
         assert re.search(r"orr v\d+\.16b", body)
-    for body in named(functions, r"Linux::wipe|::release<8ul>"):
+    for body in named(functions, r"Linux::wipe|::release<8ul, \d+ul>"):
         assert re.search(r"st[rp] q\d+", body)
 
 
 def test_a_slots_state_is_published_with_release_and_taken_with_acquire(functions):
-    assert all("stlrh" in body for body in named(functions, r"::allocate<\d+ul>\([^[]*$"))
-    assert all("ldaxrh" in body for body in named(functions, r"::release<\d+ul>\([^[]*$"))
+    assert all("stlrh" in body for body in named(functions, r"::allocate<\d+ul, \d+ul>\([^[]*$"))
+    assert all("ldaxrh" in body for body in named(functions, r"::release<\d+ul, \d+ul>\([^[]*$"))
 
 
 def test_without_the_option_the_library_has_no_tag_instruction(functions):
