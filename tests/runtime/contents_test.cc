@@ -157,7 +157,10 @@ TEST(WriteAfterFree, NeverReachesANewBlockThoughItsSlotWasPurgedOrNeverUsed) {
     if (slot == 0 || 3 * slot > number("heap.slab_size")) continue;
     for (const bool purged : {false, true}) {
       const Outcome outcome = run_child([=] {
-        const size_t held = number("hardening.quarantine_length") * number("heap.slab_size");
+        // More than the quarantine holds, of slabs that may grow until their tail is short.
+        size_t slab = number("heap.slab_size");
+        while (slab % slot > slab / 64) slab += number("target.page_size");
+        const size_t held = number("hardening.quarantine_length") * slab;
         std::vector<char*> old(purged ? (16 * MiB + held) / slot : 0), live;
         live.reserve(64 * MiB / slot);
         for (char*& block : old) block = filled(size);
