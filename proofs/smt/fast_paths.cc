@@ -139,7 +139,10 @@ struct World {
   [[nodiscard]] bool has_canary(uintptr_t address) const {
     uint64_t found = 0;
     __builtin_memcpy(&found, as_pointer(address), sizeof found);
-    return found == fixed.checks.canary.value_at(address);
+    const uint64_t value = fixed.checks.canary.value_at(address);
+    proof_require(!Plan::secret_canaries || value == (proof_ghost(0, address) | 0x8080808080808080),
+                  "a secret canary is its address's hash, with no byte that text has");
+    return found == value;
   }
 
   ProcessHeap& heap = any_object<ProcessHeap>("heap");
