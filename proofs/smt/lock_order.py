@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from proofs import bitcode
 from proofs.obligation import Proved, Refuted, Subject, Undecided, Verdict
 
-from .engine.parser import Module
+from .engine.parser import NAME, Module
 
 # By what each guards. runtime/heap/state.h states the order.
 ORDER = (
@@ -25,7 +25,7 @@ _FORBIDDEN = ("Process::report", "Linux::report", "Mutex::acquire")
 _HARMLESS = re.compile(r"@(llvm\..*|getauxval|__errno_location|__x86_get_cpu.*|abort)")
 # Trusted: by pointer, these call only another object's IFUNC resolver, the vDSO, and a nap.
 _CALLS_OUTWARD = ("LoadedObject::find", "CoarseClock::milliseconds", "LastLook::locked")
-_SYMBOL = r'@(?:"[^"]*"|[-\w.$]+)'
+_SYMBOL = f"@{NAME}"
 
 
 class _Graph:

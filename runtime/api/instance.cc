@@ -42,8 +42,8 @@ void stay_loaded() {
 [[gnu::constructor(101)]] void construct(int /*count*/, char** /*arguments*/, char** environment) {
   link_inspection();
   if (WayOut::libc_heap() != nullptr) return;
-  Linux::touch(as_address(&heap + 1) -
-               8);  // its locks; a fresh page that is read first faults twice
+  // The page of its locks: a fresh page that is read first faults twice.
+  Linux::touch(as_address(&heap + 1) - 8);
   heap.prepare();
   start();
   stay_loaded();

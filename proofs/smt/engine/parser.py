@@ -8,8 +8,8 @@ from . import UnsupportedError
 from .ir import ORDERS, POINTER, VOID, Function, Global, Instruction, Operand, Type
 from .terms import BINARY
 
-_NAME = r'(?:"[^"]*"|[-\w.$]+)'
-_TOKEN = re.compile(rf'c?"[^"]*"|[%@!#]{_NAME}|[-\w.$]+|<{{|}}>|\S')
+NAME = r'(?:"[^"]*"|[-\w.$]+)'
+_TOKEN = re.compile(rf'c?"[^"]*"|[%@!#]{NAME}|[-\w.$]+|<{{|}}>|\S')
 _TYPE_START = re.compile(r"i\d+$|ptr$|void$|[%<\[{]")
 _CASTS = ("trunc", "zext", "sext", "ptrtoint", "inttoptr", "bitcast")
 _NUMBERS = {"true": 1, "false": 0, "null": 0, "zeroinitializer": 0}
@@ -26,19 +26,17 @@ class Module:
     def __init__(self, text: str, prefix: str = "") -> None:
         """With a prefix, the module's private symbols cannot be taken for another's."""
         if prefix:
-            private = (
-                rf"^(?:define (?:internal|private) [^@\n]*(@{_NAME})|(@{_NAME}) = (?:int|pri))"
-            )
+            private = rf"^(?:define (?:internal|private) [^@\n]*(@{NAME})|(@{NAME}) = (?:int|pri))"
             own = {first or second for first, second in re.findall(private, text, re.MULTILINE)}
-            text = re.sub(f"@{_NAME}", lambda at: _prefixed(at[0], prefix, own), text)
+            text = re.sub(f"@{NAME}", lambda at: _prefixed(at[0], prefix, own), text)
 
         def table(pattern: str) -> dict[str, str]:
             return dict(re.findall(pattern, text, re.MULTILINE))
 
-        self._type_texts = table(rf"^(%{_NAME}) = type (.*)")
-        self._global_texts = table(rf"^(@{_NAME}) = .*?\b((?:global|constant) .*)")
-        self._function_texts = table(rf"^define [^@\n]*(@{_NAME})(\(.*\n(?:[^}}\n].*\n|\n)*)}}")
-        self.aliases = table(rf"^(@{_NAME}) = [\w ]*\balias .*, ptr (@{_NAME})$")
+        self._type_texts = table(rf"^(%{NAME}) = type (.*)")
+        self._global_texts = table(rf"^(@{NAME}) = .*?\b((?:global|constant) .*)")
+        self._function_texts = table(rf"^define [^@\n]*(@{NAME})(\(.*\n(?:[^}}\n].*\n|\n)*)}}")
+        self.aliases = table(rf"^(@{NAME}) = [\w ]*\balias .*, ptr (@{NAME})$")
         self._text = text
         self._types: dict[str, Type] = {}
         self._functions: dict[str, Function] = {}
@@ -107,7 +105,7 @@ class Module:
         label = f"%{sum(parameter[1:].isdigit() for parameter in parameters)}"
         blocks: dict[str, list[Instruction]] = {}
         for text in re.sub(r"\n(?:    |  (?=\]))", " ", body).splitlines():
-            if match := re.match(rf"({_NAME}):", text):
+            if match := re.match(rf"({NAME}):", text):
                 label = f"%{match[1]}"
             elif text.strip():
                 blocks.setdefault(label, []).append(_statement(self, text))
