@@ -66,6 +66,12 @@ class Heap:
     """How memory is divided and kept."""
 
     arenas: int = _key(Count(1, 256), 4, "Independent heaps that threads are spread over.")
+    busy_arenas: int = _key(
+        Count(0, 512),
+        256,
+        "Further arenas, so that no two busy threads share one. There are none with one arena, "
+        "or without thread caches.",
+    )
     size_classes: tuple[int, ...] = _key(
         SizeClasses(),
         {"per_doubling": 4, "max": "128KiB"},

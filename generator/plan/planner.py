@@ -80,6 +80,7 @@ class Tuning:
     # the CPU can guess the class.
     run_ends: tuple[int, ...] = (*range(GRANULE, 129, GRANULE), 256, 512)
     warm_up_calls: int = 24  # before a thread gets a cache, and again before a class gets a bin
+    busy_after: int = 128  # refills of a cache's random stream, before its thread claims an arena
     metadata_step: int = 512 * KIB
     placement_attempts: int = 24
     stash_length: int = 32
@@ -106,6 +107,13 @@ class Plan:
     @property
     def segment_shift(self) -> int:
         return self.segment_bytes.bit_length() - 1
+
+    @property
+    def busy_arenas(self) -> int:
+        """A segment for each class of each may take an eighth of the table, at most."""
+        heap = self.config.heap
+        room = self.table_entries // (8 * len(self.classes))
+        return min(heap.busy_arenas, room) if self.thread_caches and heap.arenas > 1 else 0
 
     @property
     def runs(self) -> list[list[ClassPlan]]:

@@ -168,10 +168,20 @@ void exit_and_statistics() {
   run({[] { subject::end_thread(1), release(1, second); }, [] { subject::statistics(); }});
 }
 
+void fork_once() { subject::before_fork(0), subject::after_fork(0, false); }
+
 void fork_and_start() {
-  run({[] { subject::before_fork(0), subject::after_fork(0, false); },
-       [] { allocate(2, kOtherClass); }});
+  run({fork_once, [] { allocate(2, kOtherClass); }});
 }
+
+// Thread 2 comes by a cache, and so claims an arena, which it must open unless thread 1 has ended.
+template <void (*kOther)()>
+void move_out_beside() {
+  run({kOther, [] { cycle(2, kSmall), allocate(2, kSmall); }});
+}
+
+void trim_once() { subject::trim(0); }
+void end_second() { subject::end_thread(1); }
 
 struct Scene {
   const char* name;
@@ -197,6 +207,9 @@ constexpr Scene kScenes[] = {
     {"exit-trim", busy_arena, exit_and_trim},
     {"exit-statistics", warm_threads, exit_and_statistics},
     {"fork-start", warm_threads, fork_and_start},
+    {"move-fork", crowded_arena, move_out_beside<fork_once>},
+    {"move-trim", crowded_arena, move_out_beside<trim_once>},
+    {"move-exit", crowded_arena, move_out_beside<end_second>},
 };
 
 size_t explore(const Scene& scene, Bounds bounds) {

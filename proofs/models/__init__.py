@@ -73,7 +73,7 @@ def _search(search: Search, subject: Subject) -> Verdict:
 
 
 def _race(race: Race, subject: Subject) -> Verdict:
-    header = tiny_header(subject.config, scenarios.CLASSES)
+    header = tiny_header(subject.config, race.scale)
     folder = subject.work / f"threads.{race.name}"
     program = programs.heap_checker(folder, header, ("interleave/scenes.cc", *SCHEDULER))
     bounds = _word("preemptions", race.preemptions), _word("surprises", race.surprises)

@@ -18,6 +18,7 @@ class Scale:
     segment: int  # bytes
     segments: int = 2  # entries of the table, of which the first is never used
     arenas: int = 1
+    busy_arenas: int = 0  # a thread is busy as soon as it has a cache
     page: int = PAGE
     slab: int = PAGE
     cached: int = 2  # slots; 0 also drops the slot quarantine and the random choice
@@ -61,6 +62,7 @@ def tiny_config(config: Config, scale: Scale) -> Config:
         hardening = replace(hardening, detailed_reports=False, explain_faults=False)
     heap = Heap(
         arenas=min(config.heap.arenas, scale.arenas),
+        busy_arenas=min(config.heap.busy_arenas, scale.busy_arenas),
         size_classes=scale.classes,
         slab_size=scale.slab,
         segment_size=scale.segment,
@@ -85,6 +87,7 @@ def tiny_header(config: Config, scale: Scale) -> str:
         most_inline_bytes=32,
         run_ends=(),
         warm_up_calls=scale.warm_up_calls,
+        busy_after=0,
         metadata_step=scale.metadata_step,
         placement_attempts=scale.placement_attempts,
         stash_length=2,

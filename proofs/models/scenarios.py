@@ -236,6 +236,7 @@ class Race:
     claim: str
     scenes: tuple[str, ...]
     threads: int = 2
+    scale: Scale = CLASSES
     preemptions: int = 2
     surprises: int = 1  # loads that miss the newest store, and waits that end for no reason
 
@@ -271,5 +272,12 @@ RACES = (
         "exit",
         "thread exit and fork neither race nor deadlock, and lose no slot",
         ("exit-start", "exit-exit", "exit-trim", "exit-statistics", "fork-start"),
+    ),
+    Race(
+        "move",
+        "a busy thread moves to an arena of its own beside a fork, a trim or an exit",
+        ("move-fork", "move-trim", "move-exit"),
+        scale=replace(CLASSES, segments=16, busy_arenas=1),
+        preemptions=1,
     ),
 )

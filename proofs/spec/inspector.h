@@ -1,6 +1,8 @@
 // The runtime's private state, by name. Only this file knows how the members are spelt.
 #pragma once
 
+#include <cstddef>
+
 #include "base/attributes.h"
 
 #define TEMPER_OPEN(name, path) \
@@ -23,7 +25,7 @@ struct temper::Inspector {
   TEMPER_OPEN(spare, spare_)
   TEMPER_OPEN(bins, bins_)
 
-  TEMPER_OPEN(classes, classes_)
+  static auto& entry(auto& arenas, size_t arena, size_t index) { return arenas.at(arena, index); }
   TEMPER_OPEN(lists, lists_)
   TEMPER_OPEN(uncarved, next_)
 

@@ -44,7 +44,8 @@ class SlabCheck {
   }
 
   void check_class(size_t arena, const ClassPlan& c) {
-    auto& entry = Inspector::classes(state_.small.arenas)[arena * Plan::class_count + c.index];
+    auto& entry = Inspector::entry(state_.small.arenas, arena, c.index);
+    if (arena >= Plan::arenas) ledger_.own_metadata({as_address(&entry), sizeof entry});
     const auto& slabs = Inspector::data(entry.slabs);
     const auto links = [&](SlabId id) { return node_with(id).links; };
     Quarantine quarantine = {as_address(&entry),

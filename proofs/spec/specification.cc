@@ -69,10 +69,13 @@ void require_locks(bool held) {
   HeapState* state = root().started_state();
   if (state == nullptr) return;
   check(Inspector::registry(state->small).mutex());
-  const size_t arenas = state->small.arenas.open_count();
-  for (size_t i = 0; i < arenas; i++) check(Inspector::shared(state->small)[i].cache.mutex());
-  for (size_t i = 0; i < arenas * Plan::class_count; i++) {
-    check(Inspector::classes(state->small.arenas)[i].slabs.mutex());
+  for (size_t i = 0; i < state->small.homes(); i++) {
+    check(Inspector::shared(state->small)[i].cache.mutex());
+  }
+  for (size_t arena = 0; arena < state->small.arenas.open_count(); arena++) {
+    for (const ClassPlan& c : Plan::classes) {
+      check(Inspector::entry(state->small.arenas, arena, c.index).slabs.mutex());
+    }
   }
   check(state->small.ground.segments.mutex());
   state->samples.each_mutex(check);

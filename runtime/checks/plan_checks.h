@@ -126,7 +126,10 @@ struct PlanChecks {
                 "a mask finds a segment's entry");
   static_assert((Plan::table_entries << Plan::node_bits) - 1 <= SlabId(-1),
                 "an id can name every segment");
-  static_assert(Plan::arenas > 0 && Plan::arenas <= UINT16_MAX, "a thread can name its arena");
+  static_assert(Plan::arenas > 0 && Plan::arenas <= 256 && Plan::busy_arenas <= UINT16_MAX - 256,
+                "a thread can name its home and its arena");
+  static_assert(Plan::arenas > 1 || Plan::busy_arenas == 0,
+                "one arena is compiled as the only one");
   static_assert(!Plan::check_on_allocate || Plan::wipe_on_free, "only wiped slots are checked");
   static_assert(Plan::template release_table<PathNames>[0].bytes == 0,
                 "an address in no segment goes to no class");

@@ -153,7 +153,9 @@ class alignas(16) Cache {
     for (size_t i = 0; i < c.queue && bin.held.get() != 0; i++) {
       leave(queue(c)[bin.head + i < c.queue ? bin.head + i : bin.head + i - c.queue]);
     }
-    for (size_t i = 0; i < c.shuffle && bin.held.get() != 0; i++) leave(shuffle(c)[i]);
+    for (size_t place = 0; place < c.shuffle && bin.held.get() != 0; place++) {
+      leave(shuffle(c)[place]);
+    }
     bin.head = 0;
   }
 

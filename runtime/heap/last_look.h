@@ -85,8 +85,8 @@ class LastLook {
     };
     steps_ = kStepsForCaches;
     if (thread_.has_cache()) look(*thread_.cache, effort_.waits ? Use::kAtRest : Use::kOwn);
-    if (!effort_.whole) return look_at_shared(thread_.arena);
-    for (size_t arena = 0; arena < small.arenas.open_count(); arena++) look_at_shared(arena);
+    if (!effort_.whole) return look_at_shared(thread_.home);
+    for (size_t arena = 0; arena < small.homes(); arena++) look_at_shared(arena);
     locked(small.registry(), [&](ThreadRegistry<Plan, Os>& registry) {
       registry.each_parked([&](const OneCache& cache) { look(cache, Use::kAtRest); });
       registry.each_cache([&](const OneCache& cache) {

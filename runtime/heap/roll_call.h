@@ -19,7 +19,9 @@ template <class Plan, class Os>
 struct Belongings {
   Cache<Plan, Os>* cache;
   uint16_t arena;
-  bool has_place;  // it is counted among the arena's threads
+  uint8_t home;
+  bool has_place;  // it is counted among its home's threads
+  bool has_claim;  // on its arena
 };
 
 template <class Plan, class Os>

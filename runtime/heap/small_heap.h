@@ -3,6 +3,9 @@
 // A thread uses its own cache for the classes that it is busy with, and its arena's shared cache,
 // under a lock, for the rest; so threads that do little hold nothing. A plan with no caches, no
 // slot quarantine and no random choice goes straight to the slabs, as the paper does.
+//
+// The states of neighbouring slots share a cache line, which busy threads would fight over. So each
+// of those claims an arena, and moves out if its home is claimed.
 #pragma once
 
 #include "heap/thread.h"
@@ -26,11 +29,17 @@ class SmallHeap {
   // A free slot, or none when memory is out.
   Slot take(OneThread& thread, const ClassPlan& c) {
     enrol(thread);
-    if (OneCache* own = own_cache(thread, c)) return take_from(*own, thread.arena, c);
+    if (OneCache* own = own_cache(thread, c)) {
+      if (Plan::busy_arenas != 0 && !thread.has_claim) {
+        if (!own->random.ready()) thread.calls++;
+        if (thread.calls >= Plan::busy_after) claim_arena(thread);
+      }
+      return take_from(*own, thread.arena, c);
+    }
     return with_shared_cache(thread, c, [&](OneCache* shared) {
       Slot slot{};
-      if (shared != nullptr) return take_from(*shared, thread.arena, c);
-      arenas.take(thread.arena, c, &slot, 1, nullptr);
+      if (shared != nullptr) return take_from(*shared, thread.home, c);
+      arenas.take(thread.home, c, &slot, 1, nullptr);
       return slot;
     });
   }
@@ -49,6 +58,7 @@ class SmallHeap {
     thread.phase = Phase::kEnded;
     const Belongings<Plan, Os> belongings = belongings_of(thread);
     thread.drop_cache();
+    thread.arena = thread.home;
     if (thread.signed_for != nullptr) *thread.signed_for = {};
     take_back(belongings);
   }
@@ -91,15 +101,16 @@ class SmallHeap {
   auto& registry() { return registry_; }
   auto& shared_cache(size_t arena) { return shared_[arena].cache; }
 
+  // How many of the open arenas can be a thread's home, and so have a shared cache.
+  [[nodiscard]] size_t homes() const { return min(arenas.open_count(), Plan::arenas); }
+
   // No arena opens while this is held.
   Mutex<Os>& registry_mutex() { return registry_.mutex(); }
 
   // The others, in the lock order.
   template <class Action>
   void each_mutex(Action action) {
-    for (size_t arena = 0; arena < arenas.open_count(); arena++) {
-      action(shared_[arena].cache.mutex());
-    }
+    for (size_t arena = 0; arena < homes(); arena++) action(shared_[arena].cache.mutex());
     arenas.each_mutex(action);
     action(ground.segments.mutex());
   }
@@ -118,8 +129,8 @@ class SmallHeap {
 
   TEMPER_RARE void join(OneThread& thread) {
     call_the_roll(kCalledByNewcomer, &thread);
-    thread.arena = static_cast<uint16_t>(registry_.with_lock([&](Registry& registry) {
-      const size_t arena = registry.join(arenas_to_choose_from());
+    thread.arena = thread.home = static_cast<uint8_t>(registry_.with_lock([&](Registry& registry) {
+      const size_t arena = registry.join(is_lent() ? homes() : Plan::arenas);
       if (arena == arenas.open_count()) arenas.open_next(ground);
       return arena;
     }));
@@ -130,21 +141,37 @@ class SmallHeap {
   }
 
   // A fork that is under way would not hold the locks of an arena that opened now.
-  size_t arenas_to_choose_from() {
-    if constexpr (Lends<Os>) {
-      if (Os::is_lent()) return arenas.open_count();
-    }
-    return Plan::arenas;
+  static bool is_lent() {
+    if constexpr (Lends<Os>) return Os::is_lent();
+    return false;
+  }
+
+  // If there is none to be had, the thread asks again when it has done as much again.
+  TEMPER_RARE void claim_arena(OneThread& thread) {
+    thread.calls = 0;
+    if (Os::forking() || is_lent()) return;
+    registry_.with_lock([&](Registry& registry) {
+      const size_t arena = registry.unclaimed(thread.home);
+      if (arena == Registry::kNoArena) return;
+      if (arena == arenas.open_count() && !arenas.open_next(ground)) return;
+      registry.set_claimed(arena, thread.has_claim = true);
+      thread.arena = static_cast<uint16_t>(arena);
+    });
+    if (thread.signed_for != nullptr) *thread.signed_for = belongings_of(thread);
   }
 
   static Belongings<Plan, Os> belongings_of(const OneThread& thread) {
-    return {thread.has_cache() ? thread.cache : nullptr, thread.arena, true};
+    OneCache* const cache = thread.has_cache() ? thread.cache : nullptr;
+    return {cache, thread.arena, thread.home, true, thread.has_claim};
   }
 
   void take_back(const Belongings<Plan, Os>& belongings) {
-    if (belongings.cache != nullptr) park(belongings.cache, belongings.arena);
+    if (belongings.cache != nullptr) park(belongings.cache, belongings.home);
     if (!belongings.has_place) return;
-    registry_.with_lock([&](Registry& registry) { registry.leave(belongings.arena); });
+    registry_.with_lock([&](Registry& registry) {
+      registry.leave(belongings.home);
+      if (belongings.has_claim) registry.set_claimed(belongings.arena, false);
+    });
   }
 
   void sign_in(OneThread& thread) {
@@ -196,9 +223,8 @@ class SmallHeap {
   }
 
   TEMPER_RARE bool attach_cache(OneThread& thread) {
-    OneCache* cache = registry_.with_lock([&](Registry& registry) {
-      return registry.unpark_or_make(thread.arena, ground.resources);
-    });
+    OneCache* cache = registry_.with_lock(
+        [&](Registry& registry) { return registry.unpark_or_make(thread.home, ground.resources); });
     if (cache == nullptr) return false;
     thread.cache = cache;
     if (thread.signed_for != nullptr) thread.signed_for->cache = cache;
@@ -215,23 +241,26 @@ class SmallHeap {
       OneCache* const older =
           registry_.with_lock([&](Registry& registry) { return registry.park(cache, arena); });
       if (older == nullptr) return;
-      for (const ClassPlan& c : Plan::classes) {
-        cache->drain(c, [&](Slot slot) {
-          older->use(c);
-          put_in(*older, c, slot);
-        });
-        cache->stop_using(c);
-      }
+      for (const ClassPlan& c : Plan::classes) pour(*cache, *older, c);
       registry_.with_lock([&](Registry& registry) { registry.retire_cache(cache); });
       cache = older;
     }
+  }
+
+  // Requires that `from` has nothing but its quarantine.
+  void pour(OneCache& from, OneCache& to, const ClassPlan& c) {
+    from.drain(c, [&](Slot slot) {
+      to.use(c);
+      put_in(to, c, slot);
+    });
+    from.stop_using(c);
   }
 
   // The action gets null where the plan needs no shared cache, or there is no memory for one.
   template <class Action>
   auto with_shared_cache(const OneThread& thread, const ClassPlan& c, Action action) {
     if constexpr (!Plan::shared_caches) return action(nullptr);
-    Shared& shared = shared_[thread.arena];
+    Shared& shared = shared_[thread.home];
     if (!shared.exists.get()) make_shared_cache(shared);
     return shared.cache.with_lock([&](OneCache* cache) {
       if (cache != nullptr) cache->use(c);
@@ -252,7 +281,7 @@ class SmallHeap {
   void each_reachable_cache(OneThread& thread, Action action) {
     if (thread.has_cache()) action(*thread.cache);
     registry_.with_lock([&](Registry& registry) { registry.each_parked(action); });
-    for (size_t arena = 0; arena < arenas.open_count(); arena++) {
+    for (size_t arena = 0; arena < homes(); arena++) {
       shared_[arena].cache.with_lock([&](OneCache* cache) {
         if (cache != nullptr) action(*cache);
       });

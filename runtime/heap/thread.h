@@ -26,8 +26,10 @@ struct Thread {
   Cache<Plan, Os>* cache = const_cast<Cache<Plan, Os>*>(&kNoCache);
   Belongings<Plan, Os>* signed_for = nullptr;  // in its entry of the roll call
   [[no_unique_address]] Countdown<Plan> countdown{};
-  uint16_t arena = 0;
-  uint16_t calls = 0;  // made without a cache
+  uint16_t arena = 0;      // where its own cache gets slots: its home, until it is busy
+  uint16_t calls = 0;      // made without a cache; with one, how often its stream has run dry
+  uint8_t home = 0;        // the arena whose shared cache it uses, and where it parks its own
+  bool has_claim = false;  // no other busy thread has its arena
   Phase phase = Phase::kNew;
   bool realloc_only_copies = false;  // for the entry points; api/fork_glibc.cc says why
 };

@@ -24,6 +24,18 @@ class ThreadRegistry {
 
   void leave(size_t arena) { threads_[arena]--; }
 
+  static constexpr size_t kNoArena = Plan::arenas + Plan::busy_arenas;
+
+  // An arena that no busy thread has claimed: `home` or else the first, so they open in order.
+  [[nodiscard]] size_t unclaimed(size_t home) const {
+    if (!claimed_[home]) return home;
+    size_t arena = 0;
+    while (arena < kNoArena && claimed_[arena]) arena++;
+    return arena;
+  }
+
+  void set_claimed(size_t arena, bool claimed) { claimed_[arena] = claimed; }
+
   // An empty cache with a stream of its own, or null when memory is out.
   OneCache* make_cache(Resources<Plan, Os>& resources) {
     OneCache* cache = spare_.back();
@@ -86,6 +98,7 @@ class ThreadRegistry {
   IndexList<OneCache*> spare_;
   OneCache* parked_[Plan::arenas] = {};
   uint32_t threads_[Plan::arenas] = {};
+  bool claimed_[kNoArena] = {};
 };
 
 }  // namespace temper

@@ -1,4 +1,5 @@
 // Every class of every arena, each under its own lock. Slots come and go here in batches.
+// The arenas for busy threads follow the others in number, and take memory only once they open.
 #pragma once
 
 #include "slab/size_class.h"
@@ -8,12 +9,21 @@ namespace temper {
 template <class Plan, class Os>
 class Arenas {
  public:
-  // One thread at a time may open arenas; those that are open stay so.
-  void open_next(Ground<Plan, Os>& ground) {
+  // One thread at a time may open arenas; those that are open stay so. Only one for a busy thread
+  // can fail to.
+  bool open_next(Ground<Plan, Os>& ground) {
     const size_t arena = open_count();
     if (arena == 0) ground_ = &ground;
+    if (Plan::busy_arenas != 0 && arena >= Plan::arenas) {
+      // Each class in use takes mappings of its own, which guards must not be short of.
+      if (ground.resources.pages.spent() >= Plan::mapping_budget / 3) return false;
+      void* const fresh = ground.resources.allocate_metadata(Plan::class_count * sizeof(Entry));
+      if (fresh == nullptr) return false;
+      busy_[arena - Plan::arenas] = static_cast<Entry*>(fresh);
+    }
     Plan::bind_classes([&](const ClassPlan& c) { bind(c, arena); });
     open_.template store<kRelease>(arena + 1);
+    return true;
   }
 
   [[nodiscard]] size_t open_count() const { return open_.template load<kAcquire>(); }
@@ -50,8 +60,8 @@ class Arenas {
     size_t index = hand_.get();
     for (size_t passed = 0; passed < count && wanted();) {
       if (index >= count) index = 0;
-      if (classes_[index].has_warm_slab.get()) {
-        if (const Misuse found = purge_one(classes_[index])) return found;
+      if (nth(index).has_warm_slab.get()) {
+        if (const Misuse found = purge_one(nth(index))) return found;
       } else {
         index++;
         passed++;
@@ -74,7 +84,7 @@ class Arenas {
   template <class Action>
   void each_class(Action action) {
     const size_t count = open_count() * Plan::class_count;
-    for (size_t index = 0; index < count; index++) classes_[index].slabs.with_lock(action);
+    for (size_t index = 0; index < count; index++) nth(index).slabs.with_lock(action);
   }
 
   // Requires an open arena.
@@ -83,7 +93,7 @@ class Arenas {
   template <class Action>
   void each_mutex(Action action) {
     const size_t count = open_count() * Plan::class_count;
-    for (size_t index = 0; index < count; index++) action(classes_[index].slabs.mutex());
+    for (size_t index = 0; index < count; index++) action(nth(index).slabs.mutex());
   }
 
  private:
@@ -95,7 +105,12 @@ class Arenas {
     Gauge<bool> has_warm_slab;  // lets a sweep pass by without taking the lock
   };
 
-  Entry& at(size_t arena, size_t index) { return classes_[arena * Plan::class_count + index]; }
+  Entry& at(size_t arena, size_t index) {
+    if (Plan::busy_arenas != 0 && arena >= Plan::arenas) return busy_[arena - Plan::arenas][index];
+    return classes_[arena * Plan::class_count + index];
+  }
+
+  Entry& nth(size_t number) { return at(number / Plan::class_count, number % Plan::class_count); }
 
   TEMPER_SLOW void bind(const ClassPlan& c, size_t arena) {
     at(arena, c.index).slabs.with_lock([&](Class& slabs) { slabs.bind(c, arena, *ground_); });
@@ -120,6 +135,7 @@ class Arenas {
   Atomic<size_t> open_;
   Gauge<size_t> hand_;
   Entry classes_[Plan::arenas * Plan::class_count];
+  Entry* busy_[max<size_t>(Plan::busy_arenas, 1)] = {};
 };
 
 }  // namespace temper

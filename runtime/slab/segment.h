@@ -45,7 +45,7 @@ class Segment {
   static constexpr size_t kBytes = size_t{1} << Plan::segment_shift;
   static constexpr size_t kNodesPerStride = Plan::guard_interval != 0 ? 2 : 1;
   static constexpr unsigned kClassBits = 64 - __builtin_clzl(Plan::class_count);
-  static_assert((Plan::arenas << kClassBits) <= kBytes);
+  static_assert(((Plan::arenas + Plan::busy_arenas) << kClassBits) <= kBytes);
 
   static constexpr size_t table_index(uintptr_t address) {
     return (address >> Plan::segment_shift) & (Plan::table_entries - 1);

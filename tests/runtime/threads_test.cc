@@ -109,6 +109,44 @@ TEST(Arenas, ThreadsAreSpreadOverAllOfThemAndNoMore) {
   });
 }
 
+// Where the blocks of so many threads lie, once each has made 100,000. They take turns, and all
+// stay.
+std::multiset<uintptr_t> segments_of_busy_threads(size_t count) {
+  std::multiset<uintptr_t> segments;
+  std::vector<std::jthread> threads;
+  std::atomic<size_t> done = 0;
+  for (size_t i = 0; i < count; i++) {
+    threads.emplace_back([&] {
+      for (size_t call = 0; call < 100000; call++) free(allocate(3000));
+      char* block = allocate(3000);
+      segments.insert(address_of(block) / number("heap.segment_size"));
+      free(block);
+      done++;
+      done.notify_all();
+      for (size_t seen = 0; (seen = done) < count;) done.wait(seen);
+    });
+    done.wait(i);
+  }
+  threads.clear();
+  return segments;
+}
+
+TEST(Arenas, BusyThreadsShareNoneAndLeaveTheirsToTheNext) {
+  const size_t count = number("heap.arenas") + 4;
+  if (count == 5 || count > 16 || number("heap.busy_arenas") < 5 || number("cache.length") == 0 ||
+      number("heap.mapping_budget") < 8192 || number("heap.address_space") < 16 * GiB ||
+      slot_for(3000) == 0) {
+    GTEST_SKIP() << "this variant has no arenas for busy threads, or takes long to fill the others";
+  }
+  in_child([=] {
+    const auto segments = segments_of_busy_threads(count);
+    for (const uintptr_t segment : segments) EXPECT_EQ(segments.count(segment), 1U);
+    const size_t metadata = statistics().metadata;
+    for (int round = 0; round < 3; round++) segments_of_busy_threads(count);
+    EXPECT_LT(statistics().metadata, metadata + metadata / 4);
+  });
+}
+
 void be_busy() {
   for (const size_t size : {24, 200, 1001}) free_all(filled_blocks(300, size));
 }

@@ -19,6 +19,7 @@ SCALE = Scale(
     segment=64 * PAGE,
     segments=256,
     arenas=2,
+    busy_arenas=2,
     page=PAGE,
     slab=PAGE,
     cached=8,

@@ -14,6 +14,10 @@ def test_one_thread_shares_nothing(launcher, turns):
     assert sharing.count(launcher, turns, "own", 1, rounds=90).writes == {}
 
 
+def test_busy_threads_share_no_more_lines_than_two_do(launcher, turns):
+    assert sum(sharing.count(launcher, turns, "own", 16).writes.values()) < 0.01
+
+
 def test_passed_blocks_take_locks_and_share_their_own_lines(launcher, turns):
     own, passed = (sharing.count(launcher, turns, p, 2, rounds=150) for p in ("own", "passed"))
     assert 0 < passed.locks < passed.updates
