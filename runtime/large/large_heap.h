@@ -110,8 +110,8 @@ class LargeHeap {
     } else if constexpr (kStashes) {
       stash_.note_dropped(block.bytes);
     }
-    left_hole && !retirement_.fill(extent) ? retirement_.forget(block, extent)
-                                           : retirement_.retire(block, random_);
+    left_hole && !retirement_.fill(block, extent) ? retirement_.forget(block, extent)
+                                                  : retirement_.retire(block, random_);
     return {moved, extent.bytes};
   }
 
@@ -280,7 +280,7 @@ class LargeHeap {
     Span span{};
     registry_.hide(block);
     bool held = false;
-    const auto fill_hole = [&] { held = fit == Fit::kRoomy && retirement_.fill(hole); };
+    const auto fill_hole = [&] { held = fit == Fit::kRoomy && retirement_.fill(block, hole); };
     if (!mover().enlarge(span, block, shape, fill_hole)) return registry_.show(block), 0;
     const Kind kind = block.kind;
     leave(block);

@@ -29,7 +29,8 @@ class Mover {
 
   // Whether the program has surely done nothing to the block's mapping.
   bool is_plain(Span& span) {
-    const bool plain = open(span) && Os::is_one_mapping(extent(span, span.bytes));
+    if (!open(span)) return false;
+    const bool plain = Os::is_one_mapping(extent(span, span.bytes));
     shut(span);
     return plain;
   }
@@ -67,9 +68,9 @@ class Mover {
   // soon as the pages have moved. On failure the block is as it was.
   template <class Then>
   bool enlarge(Span& span, Span& old, Shape shape, Then left_hole) {
-    if (!can_afford()) return false;
+    if (!can_afford() || !open(old)) return false;
     const size_t length = witness_ + shape.bytes + shape.headroom + shape.rear;
-    uintptr_t start = open(old) ? Os::enlarge(extent(old, old.bytes), length) : 0;
+    uintptr_t start = Os::enlarge(extent(old, old.bytes), length);
     if (start == 0) return shut(old), false;
     left_hole();
     const size_t margin = shape.front - witness_;
@@ -97,6 +98,7 @@ class Mover {
     return open(span) && (headroom.bytes == 0 || Os::protect(headroom, Access::kData));
   }
 
+  // Requires an open witness.
   void shut(Span& span) {
     if (span.front.means != Seal::kProtection || Os::protect(extent(span, 0), Access::kNone))
       return;

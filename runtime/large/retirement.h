@@ -27,19 +27,15 @@ class Retirement {
       if (!spans().close(block)) spans().abandon(block);
       return;
     }
-    const size_t most_bytes = room();
-    while (registry_->held() > kMostHeld || registry_->held_bytes() > most_bytes) {
-      // Any of the oldest may go, but never the newest while another is there.
-      const size_t older = max<size_t>(registry_->held() - 1, 1);
-      const size_t choices = min(Plan::large_quarantine_random + 1, older);
-      if (!dispose(registry_->let_go(random_below(random, choices)))) break;
-    }
+    shorten(random);
   }
 
   // Where a block's pages have moved away, their addresses can be held only if they are taken again
-  // before another mapping lands there.
-  static bool fill(Range hole) {
-    return kMostHeld != 0 && Os::map_at(hole, Access::kNone) == Placed::kYes;
+  // before another mapping lands there. The witness is among them, and is protected from now on.
+  static bool fill(Span& span, Range hole) {
+    if (kMostHeld == 0 || Os::map_at(hole, Access::kNone) != Placed::kYes) return false;
+    span.front.means = Seal::kProtection;
+    return true;
   }
 
   void forget(LargeBlock& block, Range hole) {
@@ -82,6 +78,17 @@ class Retirement {
 
  private:
   static constexpr size_t kLeastRoom = size_t{1} << 20;
+
+  // Brings the quarantine back within its limits.
+  void shorten(typename Os::Random& random) {
+    const size_t most_bytes = room();
+    while (registry_->held() > kMostHeld || registry_->held_bytes() > most_bytes) {
+      // Any of the oldest may go, but never the newest while another is there.
+      const size_t older = max<size_t>(registry_->held() - 1, 1);
+      const size_t choices = min(Plan::large_quarantine_random + 1, older);
+      if (!dispose(registry_->let_go(random_below(random, choices)))) break;
+    }
+  }
 
   // Under a limit on address space or locked memory, the program's own mappings and thread stacks
   // need room too, and cannot ask for it. So the quarantine doubles only where it would leave as

@@ -77,7 +77,7 @@ class Stash {
 
   Range take(size_t index) {
     const Range extent = extents_[index];
-    for (count_--; index < count_; index++) extents_[index] = extents_[index + 1];
+    __builtin_memmove(extents_ + index, extents_ + index + 1, (--count_ - index) * sizeof(Range));
     bytes_ -= extent.bytes;
     return extent;
   }

@@ -98,8 +98,8 @@ uintptr_t Linux::map(size_t bytes, Access access) { return map_anonymous({0, byt
 // A plain hint, because old kernels and emulators do not honour MAP_FIXED_NOREPLACE.
 Placed Linux::map_at(Range range, Access access) {
   const uintptr_t start = map_anonymous(range, access, 0);
-  if (start == range.start) return Placed::kYes;
   if (start == 0) return Placed::kNoMemory;
+  if (start == range.start) return Placed::kYes;
   unmap({start, range.bytes});
   return Placed::kOccupied;
 }

@@ -62,10 +62,9 @@ class Pages {
     const uint8_t known = markers_.template load<kRelaxed>();
     if (known == kAbsent || !Os::mark(range)) return false;
     if (known == kReal) return true;
-    const bool real = Os::traps(range);
     // Were they real after all, markers left under protection would trap once it is lifted.
     // qemu-user refuses nothing, so markers that cannot be removed count as real.
-    if (!real && !Os::unmark(range)) return true;
+    const bool real = Os::traps(range) || !Os::unmark(range);
     markers_.template store<kRelaxed>(real ? kReal : kAbsent);
     return real;
   }
