@@ -29,6 +29,50 @@ inline void set_any_counters(OneCache& cache, const ClassPlan& c, const ClassPla
   cache.random.left_ = proof_any("random bytes", kRandomBytes);
 }
 
+constexpr ClassPlan longest_stages() {
+  ClassPlan most{};
+  for (const ClassPlan& c : Plan::classes) {
+    most.magazine = max(most.magazine, c.magazine);
+    most.choices = max(most.choices, c.choices);
+    most.queue = max(most.queue, c.queue);
+    most.shuffle = max(most.shuffle, c.shuffle);
+  }
+  return most;
+}
+
+constexpr ClassPlan kLongest = longest_stages();
+
+// A class's bin. Past the last class: any bin no longer than the longest, anywhere in a cache.
+struct AnyBin {
+  explicit AnyBin(size_t index) {
+    rely_on_random_stream();
+    if (index < Plan::class_count) {
+      c = most = Plan::classes[index];
+    } else {
+      choose_any();
+    }
+    set_any_counters(cache, c, most);
+  }
+
+  void choose_any() {
+    c.index = static_cast<uint32_t>(any_below("class", Plan::class_count));
+    c.bin_at = static_cast<uint32_t>(proof_any("bin_at", Plan::cache_entries));
+    c.magazine = static_cast<uint32_t>(1 + any_below("magazine - 1", kLongest.magazine));
+    c.queue = static_cast<uint32_t>(proof_any("queue", kLongest.queue));
+    c.shuffle = static_cast<uint32_t>(proof_any("shuffle", kLongest.shuffle));
+    c.choices = 1U << proof_any("logarithm of its choices", __builtin_ctz(kLongest.choices));
+    proof_assume(c.choices <= c.magazine);
+    const auto with_lanes = OneCache::kWithLanes;
+    c.lanes = static_cast<uint32_t>(proof_any("lanes", kMostLanes));
+    proof_assume(c.lanes == 0 ||
+                 (c.index < with_lanes.classes && c.magazine <= with_lanes.magazine));
+    proof_assume(c.bin_at + places(c) <= Plan::cache_entries);
+  }
+
+  ClassPlan c{}, most = kLongest;
+  OneCache& cache = any_object<OneCache>("cache", OneCache::bytes());
+};
+
 // A call that the cache does not serve may only read the counters.
 inline void permit_bin(OneCache& cache, const ClassPlan& c, bool served) {
   proof_permit(&cache.bins_[c.index], sizeof(Bin), served);

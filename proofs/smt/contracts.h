@@ -112,6 +112,15 @@ inline void random_make_ready(RandomStream* stream) {
   contract.gives(stream->ready() && stream->left_ <= kRandomBytes, "the stream is ready");
 }
 
+// For random_below(), and for the same call under the resources' lock.
+inline size_t any_random_below(void* source, size_t bound) {
+  const Contract contract;
+  const size_t number =
+      contract.proving ? body<size_t>(source, bound) : any_bits("a random number", 32);
+  contract.gives(number < max<size_t>(bound, 1) && number >> 32 == 0, "a choice is in range");
+  return number;
+}
+
 inline void rely_on_random_stream() {
   replace("RandomStream::pick", random_pick);
   replace("RandomStream::draw", random_draw);

@@ -127,7 +127,7 @@ struct World {
     fixed.state.store<kRelaxed>(&any_object<OneState>("state"));
     fixed.checks.tagging.on_ = Plan::memory_tagging && any_bool("tags on");
     thread.cache = &cache;
-    thread.arena = static_cast<uint16_t>(any_below("the thread's arena", Plan::arenas));
+    thread.arena = static_cast<uint16_t>(any_below("the thread's arena", kAllArenas));
     set_any_counters(cache, c, c);
   }
 
@@ -224,7 +224,7 @@ PROOF free_path(size_t index) {
   const uintptr_t address = as_address(proof_region("the slot", c.size, 16)) + skew;
   the_index = Segment<Plan>::table_index(address);
   Segment<Plan>& segment = world.entry;
-  segment.publish(address / kSegmentBytes * kSegmentBytes, any_below("arena", Plan::arenas), c,
+  segment.publish(address / kSegmentBytes * kSegmentBytes, any_below("arena", kAllArenas), c,
                   proof_object("metadata", c.metadata_bytes));
   const size_t tag = tagging.on() ? any_bits("tag", 4) : 0;
   const size_t old_tag = memory_tag = tagging.on() ? any_bits("memory tag", 4) : 0;

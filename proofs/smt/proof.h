@@ -44,6 +44,9 @@ void proof_footprint(const char* claim) noexcept;
 // Runs the action, and then undoes its stores to regions, so that a harness can foresee a choice.
 void proof_foresee(void (*action)(void* context), void* context) noexcept;
 
+// Gives all of an object any contents.
+void proof_forget(const void* object) noexcept;
+
 // From here on nothing may write to the object; or nothing may touch it, or give it up again.
 void proof_freeze(const void* object) noexcept;
 void proof_give_up(const void* object) noexcept;

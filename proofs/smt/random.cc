@@ -50,6 +50,20 @@ struct Block {
 
 }  // namespace
 
+// The case is 1 for the same call under the resources' lock.
+PROOF random_bounded(size_t which) {
+  rely_on_random_stream();
+  auto& resources = any_object<Resources<Plan, Process>>("resources");
+  RandomStream& stream = resources.supply_.data_.random;
+  stream.left_ = proof_any("bytes left", kRandomBytes);
+  replace("Mutex::acquire", +[] { return true; }), replace("Mutex::release", +[] {});
+  const char* const name = which == 0 ? "random_below" : "Resources::random_below";
+  replace("random_below", any_random_below), replace(name, any_random_below);
+  proof_subject(name);
+  const size_t bound = proof_any("bound");
+  which == 0 ? random_below(stream, bound) : resources.random_below(bound);
+}
+
 // No byte serves twice: a choice uses up those that it was made from.
 PROOF random_range(size_t which) {
   rely_on_random_stream();

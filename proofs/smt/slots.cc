@@ -11,7 +11,7 @@ PROOF segment_route(size_t /*only*/) {
   proof_require(segment.route(address) == 0, "an unclaimed entry covers nothing");
 
   const uintptr_t base = any_bits("segment", 64 - Plan::segment_shift) << Plan::segment_shift;
-  const size_t arena = any_below("arena", Plan::arenas);
+  const size_t arena = any_below("arena", kAllArenas);
   ClassPlan c{};
   c.index = static_cast<uint32_t>(any_below("class", Plan::class_count));
   segment.publish(base, arena, c, nullptr);

@@ -79,9 +79,9 @@ bool expect_one_mapping(Range range) {
 
 Placed expect_placing(Range range, Access access) {
   const uintptr_t start = expect_map(range, access, kPrivate);
-  if (start == range.start) return Placed::kYes;
-  if (start != 0) expect_unmap({start, range.bytes});
-  return start == 0 ? Placed::kNoMemory : Placed::kOccupied;
+  if (start == 0) return Placed::kNoMemory;
+  if (start != range.start) expect_unmap({start, range.bytes});
+  return start == range.start ? Placed::kYes : Placed::kOccupied;
 }
 
 bool expect_opening(Range range, Access access) {

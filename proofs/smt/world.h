@@ -41,6 +41,7 @@ using OneCache = Cache<Plan, Process>;
 using OneState = State<Plan, Process>;
 using OneThread = ProcessHeap::OneThread;
 
+constexpr size_t kAllArenas = Plan::arenas + Plan::busy_arenas;
 constexpr size_t kCanaryBytes = Plan::canaries ? 8 : 0;
 constexpr size_t kSegmentBytes = size_t{1} << Plan::segment_shift;
 
@@ -64,6 +65,12 @@ inline Kind any_kind(const char* name) { return static_cast<Kind>(1 + any_below(
 template <class T>
 T& any_object(const char* name, size_t bytes = sizeof(T)) {
   return *static_cast<T*>(proof_object(name, bytes));
+}
+
+// A loop's variable that the compiler keeps in memory.
+template <class T>
+T& in_memory(const char* variable) {
+  return *static_cast<T*>(as_pointer(proof_local(variable)));
 }
 
 inline bool is_within(Range range, Range outer) {

@@ -221,6 +221,6 @@ def test_halving_leaves_exactly_the_cases_that_whole_numbers_do_not_rule_out():
     facts = [t.ult(x, y)]
     false = [t.ult(t.add(y, t.const(n)), x) for n in range(5)]
     true, unreadable = t.eq(x, t.const(7)), t.eq(t.binary("xor", x, y), t.const(0))
-    assert integers.not_ruled_out(facts, false) == []
+    assert list(integers.suspects(facts, false)) == []
     cases = [*false[:2], true, *false[2:], unreadable]
-    assert integers.not_ruled_out(facts, cases) == [true, unreadable]
+    assert {case for case, _ in integers.suspects(facts, cases)} == {true, unreadable}

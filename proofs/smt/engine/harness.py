@@ -77,7 +77,7 @@ def decide(
             run = _run(program, entry, case, changes)
             if (counterexample := run.machine.counterexample(linear=linear)) is not None:
                 return Refuted(counterexample + (f" in case {case}" if len(cases) > 1 else ""))
-            run.machine.check_witnesses()
+            run.machine.check_witnesses(linear=linear)
         except UnsupportedError as error:
             return Undecided(f"{entry}({case}): {error}")
         checks, reach = checks + len(run.machine.claims), reach | _reach(run)

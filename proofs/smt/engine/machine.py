@@ -235,13 +235,19 @@ class Machine:
             None,
         )
 
+    def _any_possible(self, cases: list[Term], *, linear: bool) -> bool:
+        """Z3 may rule a case out, or guess its inputs. Only Bitwuzla says that one is true."""
+        left = [] if linear else cases
+        for case, inputs in integers.suspects(self.solver.facts, cases) if linear else ():
+            if inputs and self.solver.possible(case, *inputs):
+                return True
+            left.append(case)
+        return self.solver.possible(t.any_of(*left))
+
     def counterexample(self, *, linear: bool = False) -> str | None:
         """An input that breaks a claim, if there is one."""
         broken = [t.all_of(*claim.guard, t.not_(claim.holds)) for claim in self.claims]
-        left = list(dict.fromkeys(broken))
-        if linear:
-            left = integers.not_ruled_out(self.solver.facts, left)
-        if not self.solver.possible(t.any_of(*left)):
+        if not self._any_possible(list(dict.fromkeys(broken)), linear=linear):
             return None
         value = self.solver.value
         claim = next(
@@ -251,7 +257,7 @@ class Machine:
         fault = f"{claim.otherwise}{claim.where()}"
         return f"{fault} ({inputs})" if inputs else fault
 
-    def check_witnesses(self) -> None:
+    def check_witnesses(self, *, linear: bool = False) -> None:
         for name, reached in self.witnesses.items():
-            if not self.solver.possible(reached):
+            if not self._any_possible([reached], linear=linear):
                 raise UnsupportedError(f'the proof is vacuous: "{name}" cannot happen')

@@ -23,10 +23,7 @@ def is_aligned(address: Term, alignment: int) -> Term:
 
 def alignment_of(offset: Term) -> int:
     """The most, up to WORD, that its form shows."""
-    parts, number = t.summands(offset)
-    for part in parts:
-        number |= part.args[1].value or 1 if part.op == "mul" else 1
-    return (number | WORD) & -(number | WORD)
+    return min(1 << offset.zeros, WORD)
 
 
 def within(offset: Term, size: Term, limit: Term) -> Term:
@@ -117,8 +114,9 @@ class Region:
 
 
 def _arbitrary(function: int, offset: Term, size: int, alignment: int) -> Term:
-    if offset.value is not None:
-        skew = t.const(offset.value % WORD)
+    parts, number = t.summands(offset)
+    if all(1 << part.zeros >= WORD for part in parts):
+        skew = t.const(number % WORD)
     else:
         skew = t.const(0) if alignment >= WORD else t.binary("and", offset, t.const(WORD - 1))
     start = t.binary("and", offset, t.const(-WORD)) if skew.value is None else t.sub(offset, skew)
@@ -149,8 +147,10 @@ def _shift(op: str, bits: Term, byte_count: Term) -> Term:
 def _apart(write: Write, offset: Term, size: int) -> bool:
     if write.size.value is None:
         return False
-    if (distance := t.sub(offset, write.offset).value) is not None:
-        return not -size < t.signed(distance, 64) < write.size.value
+    parts, distance = t.summands(t.sub(offset, write.offset))
+    period = 1 << min((part.zeros for part in parts), default=64)  # as fields of two elements are
+    if write.size.value <= distance % period <= period - size:
+        return True
     below = offset.top + size <= t.least(write.offset)
     return below or write.offset.top + write.size.value <= t.least(offset)
 
@@ -161,13 +161,15 @@ def _overlay(old: Term, offset: Term, alignment: int, write: Write) -> Term:
     if write.anew is not None:
         return _arbitrary(write.anew, offset, size, alignment)
     if write.fill or write.source:
-        new = [write.bits] * size
+        new = t.join([write.bits] * size) if write.fill else old
         if write.source:
             origin, start, time = write.source
             at = t.add(start, distance)
-            new = t.split(origin.read(at, size, alignment_of(at), write.guard, time), 8)
+            new = origin.read(at, size, alignment_of(at), write.guard, time)
+        if size & (size - 1) == 0 and 1 << min(distance.zeros, write.size.zeros) >= size:
+            return t.ite(t.ult(distance, write.size), new, old)
         hits = (t.ult(t.add(distance, t.const(index)), write.size) for index in range(size))
-        return t.join(map(t.ite, hits, new, t.split(old, 8)))
+        return t.join(map(t.ite, hits, t.split(new, 8), t.split(old, 8)))
     if distance.value is not None:
         skip = t.signed(distance.value, 64)
         low, high = max(skip, 0), min(skip + size, write.size.number)

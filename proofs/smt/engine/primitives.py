@@ -8,7 +8,7 @@ from .executor import BODY, Executor, Primitive, Return
 from .guards import Guard, given, narrow
 from .instructions import Value
 from .machine import Access
-from .memory import WORD, Region, within
+from .memory import WORD, Region, Write, within
 from .terms import FALSE, Term
 
 _ADDRESS_BITS = 56  # the widest user address space of x86-64 and AArch64
@@ -206,6 +206,13 @@ def _function(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
     return guard, Value(run.symbols.address_of(f"@{run.symbols.text_at(arguments[0])}"))
 
 
+def _forget(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
+    if (home := run.machine.plain_home(arguments[0])) is None:
+        raise UnsupportedError("proof_forget needs one object")
+    run.machine.write(home, Write.of_anything(guard, None, run.machine.tick()))
+    return guard, _NOTHING
+
+
 def _freeze(run: Executor, guard: Guard, arguments: list[Term]) -> Return:
     run.machine.bar(guard, arguments[0], reads=False)
     return guard, _NOTHING
@@ -239,6 +246,7 @@ def primitives() -> dict[str, Primitive]:
         "@proof_set_local": _set_local,
         "@proof_on_atomic": _on_atomic,
         "@proof_function": _function,
+        "@proof_forget": _forget,
         "@proof_freeze": _freeze,
         "@proof_give_up": _give_up,
         "@proof_begin": footprint.begin,

@@ -1,7 +1,7 @@
 """Bit-vector terms. A truth value is a term one bit wide.
 
-Equal terms are one object. The constructors fold constants, keep sums flat and track an upper
-bound, so that most address arithmetic is settled before the solver is asked.
+Equal terms are one object. The constructors fold constants, keep sums flat, and track an upper
+bound and an alignment, so that most address arithmetic is settled before the solver is asked.
 """
 
 from __future__ import annotations
@@ -21,6 +21,7 @@ class Term:
     args: tuple[Term, ...]
     number: int  # a constant's value, a sum's constant part, an extract's lowest bit, an identity
     top: int  # no value of the term is greater
+    zeros: int  # so many of its lowest bits are always 0
     serial: int
 
     @property
@@ -36,9 +37,34 @@ def signed(number: int, width: int) -> int:
     return number - (number >> (width - 1) << width)
 
 
+def _low_zeros(number: int, width: int) -> int:
+    return (number & -number).bit_length() - 1 if number else width
+
+
+def _zeros(op: str, width: int, args: tuple[Term, ...], number: int) -> int:
+    known = [arg.zeros for arg in args]
+    match op:
+        case "const" | "sum" | "sub" | "or" | "xor":
+            return min([_low_zeros(number, width), *known])
+        case "ite":
+            return min(known[1:])
+        case "and":
+            return max(known)
+        case "mul":
+            return sum(known)
+        case "shl":
+            return known[0] + (args[1].value or 0)
+        case "extract":
+            return max(known[0] - number, 0)
+        case "concat":
+            return sum(known) if known[1] == args[1].width else known[1]
+    return 0
+
+
 @cache
 def _node(op: str, width: int, args: tuple[Term, ...], number: int, top: int) -> Term:
-    return Term(op, width, args, number, top, next(_serials))
+    zeros = min(_zeros(op, width, args, number), width)
+    return Term(op, width, args, number, top, zeros, next(_serials))
 
 
 def node(op: str, width: int, args: tuple[Term, ...], number: int = 0, top: int = -1) -> Term:
@@ -132,6 +158,16 @@ def _bound(op: str, a: Term, b: Term) -> int:
     return -1
 
 
+def _masked(a: Term, mask: int) -> Term | None:
+    """`a & mask`, if what is known of its bits shows that."""
+    possible = ones(a.top.bit_length()) & ~ones(a.zeros)
+    if possible & mask in (0, possible):
+        return a if possible & mask else const(0, a.width)
+    if a.op == "sum" and (mask | ones(min(part.zeros for part in a.args))) == ones(a.width):
+        return _sum(a.args, a.number & mask, a.width)
+    return None
+
+
 def binary(op: str, a: Term, b: Term) -> Term:
     if op in ("add", "sub"):
         return add(a, b) if op == "add" else sub(a, b)
@@ -150,8 +186,8 @@ def binary(op: str, a: Term, b: Term) -> Term:
         return b
     if op == "mul" and b.value is not None and a.op == "sum" and least(a):
         return add(binary(op, _sum(a.args, 0, a.width), b), const(a.number * b.value, a.width))
-    if op == "and" and b.value is not None and ones(a.top.bit_length()) & ~b.value == 0:
-        return a
+    if op == "and" and b.value is not None and (masked := _masked(a, b.value)):
+        return masked
     if op in ("and", "or") and a is b:
         return a
     if op == "xor" and a.op == "xor" and a.args[1] is b:
@@ -231,6 +267,8 @@ def extract(a: Term, low: int, width: int) -> Term:
         return a
     if a.value is not None or a.top >> low == 0:
         return const(a.top >> low, width)
+    if low + width <= a.zeros:
+        return const(0, width)
     if a.op == "extract":
         return extract(a.args[0], a.number + low, width)
     if a.op == "concat":

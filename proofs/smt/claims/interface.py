@@ -1,0 +1,53 @@
+"""The entry points, the checked copies and the system calls."""
+
+from collections.abc import Iterator
+
+from generator.config.schema import Config
+from tools.build import builder
+
+from . import Proof
+
+# How many cases these harnesses have.
+_ENTRY_POINTS, _OPERATORS, _PAGE_CALLS = 14, 20, 17
+_WRITING_WRAPPERS, _WRAPPERS = 53, 60
+
+
+def proofs(config: Config) -> Iterator[Proof]:
+    yield Proof(
+        "sizes.entry_points",
+        "entry_points:entry_point",
+        "each C function asks the heap for just what it was asked, and sets errno rightly",
+        range(_ENTRY_POINTS),
+        "functions",
+    )
+    if not config.symbol_prefix:
+        yield Proof(
+            "sizes.operators",
+            "entry_points:cxx_operator",
+            "each form of new and delete passes on its size, alignment and kind",
+            range(_OPERATORS),
+            "operators",
+        )
+    if builder.checks_copies(config):
+        yield Proof(
+            "copies.room",
+            "copies:slot_room",
+            "from any address among a class's slots, the room ends where the live block does",
+            range(len(config.heap.size_classes)),
+            linear=True,
+        )
+        yield Proof(
+            "copies.wrappers",
+            "copies:copy_wrapper",
+            "a copy of known length goes ahead exactly if it stays inside its blocks",
+            range(_WRAPPERS if config.hardening.checked_reads else _WRITING_WRAPPERS),
+            "functions",
+            linear=True,
+        )
+    yield Proof(
+        "os.pages",
+        "system_calls:page_call",
+        "each call on pages makes just its system calls, and reads their results rightly",
+        range(_PAGE_CALLS),
+        "functions",
+    )

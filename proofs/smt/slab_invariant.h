@@ -1,0 +1,248 @@
+// The invariant of a class's lock, for any number of segments and slabs, in a class of any shape.
+//
+// It is stated of one arbitrary slab, in which the watched page lies unless that is in another
+// segment. So it holds of all, and may be assumed of whichever slab a list gives. A slab's list
+// agrees with its count and its pages; it owns its stride just if it is mapped; and its guard
+// traps.
+#pragma once
+
+#include "contracts.h"
+#include "kernel.h"
+
+namespace temper {
+
+using Slabs = SizeClass<Plan, Process>;
+using OneSlab = Slab<Plan>;
+
+constexpr size_t kGap = Plan::guard_interval != 0 ? Plan::page_size : 0;
+constexpr size_t kMostSlabs = (size_t{1} << Plan::node_bits) / OneSlab::kNodes;
+constexpr size_t kNodeBytes = sizeof(SegmentHeader) + (sizeof(SlabNode) << Plan::node_bits);
+
+inline ClassPlan c;
+inline Slabs* slabs;
+inline OneSlab the_slab;       // that is watched
+inline Segment<Plan>* listed;  // holds the slabs that the lists give
+inline size_t other_index;     // a second slab, whose place among the others matters
+inline bool has_real_strides;
+
+// ---- Where slabs lie. Only their order matters, which spares the solver a product.
+
+inline size_t offset_of(size_t index) {
+  if (has_real_strides) return index == c.slabs ? kSegmentBytes : index * c.stride;
+  return proof_ghost(2, index) & (2 * kSegmentBytes - Plan::page_size);
+}
+
+inline Range segment_extent(const ClassPlan* of, size_t index) {
+  const Contract contract;
+  contract.needs(of == &c && index < c.slabs, "the slab is one of its segment's");
+  const Range extent = between(offset_of(index), offset_of(index + 1));
+  if (contract.proving) {
+    const Range found = body<Range>(of, index);
+    proof_require(found.start == extent.start && found.bytes == extent.bytes &&
+                      (found.start | found.bytes) % Plan::page_size == 0,
+                  "strides follow each other, in whole pages");
+  }
+  contract.gives(offset_of(index) + c.slab_bytes + kGap <= offset_of(index + 1) &&
+                     offset_of(index + 1) <= kSegmentBytes,
+                 "a stride holds its slab and its gap, in its segment");
+  for (const size_t other : {the_slab.index, other_index}) {
+    contract.gives((index >= other || offset_of(index + 1) <= offset_of(other)) &&
+                       (index <= other || offset_of(other + 1) <= offset_of(index)),
+                   "strides lie in the order of their numbers");
+  }
+  return extent;
+}
+
+// ---- The invariant
+
+inline bool is_open(List list) {
+  return list == List::kWarm || list == List::kPartial || list == List::kFull;
+}
+
+inline bool has_sound_node(OneSlab slab) {
+  const SlabNode& node = slab.node();
+  const List list = node.list;
+  const bool is_unused = list == List::kNone || list == List::kGuard;
+  const bool is_uncarved = slab.segment == slabs->next_.segment && slab.index >= slabs->next_.index;
+  if (list > List::kGuard || !may_be(node.seal) || (is_uncarved && list != List::kNone))
+    return false;
+  if (is_open(list) ? !node.mapped || node.seal : is_unused && node.mapped) return false;
+  if (list != List::kPartial && list != List::kFull && node.taken != 0) return false;
+  if (!node.mapped && node.seal) return false;
+  if constexpr (kGap == 0) return true;
+  const SlabNode& gap = slab.gap_node();
+  const bool guards = slab.has_guard(c);
+  return gap.list == (guards && list != List::kNone ? List::kGuard : List::kNone) &&
+         may_be(gap.seal) && (!gap.seal || (guards && node.mapped));
+}
+
+// A slab with no slot taken is zero where the plan wipes, unless a program has written there.
+inline bool has_sound_page(OneSlab slab) {
+  const SlabNode& node = slab.node();
+  if (!watched.is_in(slab.stride(c))) return !watched.own;
+  if (watched.own != node.mapped) return false;
+  if (!watched.own) return true;
+  if (watched.shown || watched.stuck || !watched.plain || !may_be(watched)) return false;
+  if (!watched.is_in(slab.memory(c))) return kGap == 0 || watched.traps_by(slab.gap_node().seal);
+  return watched.traps_by(node.seal) && watched.opens_by(node.seal) &&
+         (watched.zero || node.taken != 0 || !Plan::wipe_on_free);
+}
+
+inline void holds_of_all(bool given) {
+  holds(given, has_sound_node(the_slab), "a slab's node agrees with its list");
+  holds(given, has_sound_page(the_slab), "a slab's pages are as its node says");
+  holds(given, knows_the_kernel(), "markers count as real only if they are");
+}
+
+// Of any other slab, at a time when it can be shown of all.
+inline void assume_sound(OneSlab slab) {
+  holds_of_all(false);
+  proof_assume(has_sound_node(slab));
+}
+
+// What the watched slab was at some time.
+struct Then {
+  [[nodiscard]] bool is_so_now() const {
+    return the_slab.node().list == list && the_slab.node().taken == taken &&
+           (!watched.own || (watched.origin == origin && watched.zero == zero));
+  }
+
+  List list = the_slab.node().list;
+  bool mapped = the_slab.node().mapped, zero = watched.zero;
+  size_t taken = the_slab.node().taken;
+  uintptr_t origin = watched.origin;
+  SegmentHeader header = the_slab.segment->header();
+  uint32_t strides = slabs->mapped_;
+  size_t partial = slabs->list(List::kPartial).size();
+};
+
+// Anything that a step under the lock can change.
+inline void forget_the_class() {
+  proof_forget(listed->metadata_), proof_forget(the_slab.segment->metadata_);
+  for (IndexList<SlabId>& list : slabs->lists_)
+    list.size_ = static_cast<uint32_t>(any_bits("length", 31));
+  slabs->mapped_ = static_cast<uint32_t>(any_bits("strides", 31));
+  slabs->next_.index = proof_any("first uncarved", kMostSlabs);
+  kernel.pages->thinned_.store<kRelaxed>(any_bits("guards lost so far", 32));
+  forget_the_kernel();
+  forget(watched), watched.own = any_bool("it is the heap's");
+  watched.origin = any_bool("it has its contents") ? watched.address : 0;
+}
+
+// A step that keeps the invariant, and leaves alone every slab that has its pages.
+template <class Result, class... Arguments>
+Result step_on_purged_slabs(bool proving, Result any, Arguments... arguments) {
+  holds_of_all(proving);
+  const Then before;
+  const Result result = proving ? body<Result>(arguments...) : (forget_the_class(), any);
+  holds_of_all(!proving);
+  holds(!proving, !is_open(before.list) || before.is_so_now(),
+        "a slab that has pages is left alone");
+  return result;
+}
+
+// ---- The lists, of which slabs.lists speaks
+
+inline Segment<Plan>& any_segment() {
+  auto& segment = any_object<Segment<Plan>>("entry");
+  const uintptr_t base = (1 + any_bits("segment - 1", 55 - Plan::segment_shift)) * kSegmentBytes;
+  segment.metadata_ = static_cast<char*>(proof_object("nodes", kNodeBytes));
+  segment.word_.store<kRelaxed>(base);
+  return segment;
+}
+
+inline size_t any_slab_index() {
+  const size_t index = any_below("slab", kMostSlabs);
+  proof_assume(index < c.slabs);
+  return index;
+}
+
+// An id is the number of a node; slabs.ids shows that a real one leads to its node.
+inline SlabId slab_id(const OneSlab& slab) {
+  return static_cast<SlabId>((slab.segment == listed ? 1 : 2) << Plan::node_bits) +
+         static_cast<SlabId>(slab.index * OneSlab::kNodes);
+}
+
+inline struct {
+  OneSlab slab;
+  const void* list;
+  bool is_oldest;
+} picked;
+
+inline SlabId any_member(const IndexList<SlabId>* list, bool is_oldest) {
+  proof_require(!list->empty(), "a list that is used has a slab");
+  picked = {{listed, any_slab_index()}, list, is_oldest};
+  const List name = picked.slab.node().list;
+  proof_assume(name != List::kNone && name <= List::kGuard && &slabs->list(name) == list);
+  return slab_id(picked.slab);
+}
+
+inline void stand_in_for_the_lists() {
+  replace("Slab::id", +[](const OneSlab& slab) { return slab_id((picked.slab = slab)); });
+  replace(
+      "IndexList::front", +[](const IndexList<SlabId>* list) {
+        const SlabId id = any_member(list, true);
+        return assume_sound(picked.slab), id;
+      });
+  replace(
+      "IndexList::back", +[](const IndexList<SlabId>* list) {
+        const SlabId id = any_member(list, false);
+        return assume_sound(picked.slab), id;
+      });
+  replace(
+      "SizeClass::slab_with", +[](void*, SlabId id) {
+        proof_require(id == slab_id(picked.slab), "the id is the one that the list gave");
+        return picked.slab;
+      });
+  replace(
+      "SizeClass::move", +[](void*, SlabId id, List to) {
+        const size_t which = id - slab_id(picked.slab);
+        proof_require(which < OneSlab::kNodes, "the slab at hand moves, or its gap");
+        SlabNode& node = which == 0 ? picked.slab.node() : picked.slab.gap_node();
+        for (size_t name = 1; name <= 6; name++) {
+          IndexList<SlabId>& list = slabs->lists_[name - 1];
+          if (node.list == List(name)) proof_assume(!list.empty()), list.size_--;
+          if (to == List(name)) list.size_++;
+        }
+        node.list = to;
+      });
+}
+
+// A class in any state. The watched slab is in the segment that the lists give, or else in another.
+inline void any_class(bool is_listed) {
+  auto& ground = any_object<Ground<Plan, Process>>("ground");
+  any_kernel(Plan::page_size, ground.resources.pages);
+  ground.segments.access_ = Access::kData;
+  c.slabs = static_cast<uint32_t>(1 + any_below("slabs - 1", kMostSlabs));
+  c.slab_bytes =
+      static_cast<uint32_t>(Plan::page_size + any_pages("more bytes", Plan::segment_shift));
+  c.size = static_cast<uint32_t>(any_bits("size", 31)),
+  c.stride = static_cast<uint32_t>(any_bits("stride", 31));
+  slabs = &any_object<Slabs>("class");
+  slabs->bind(c, any_below("arena", kAllArenas), ground);
+  listed = &any_segment();
+  the_slab = {is_listed ? listed : &any_segment(), any_slab_index()};
+  proof_assume(is_listed || the_slab.segment->word() != listed->word());
+  slabs->next_.segment = any_bool("it has carved there") ? listed : nullptr;
+  replace("Segment::extent", segment_extent);
+  replace("Segment::bitmap", +[] { return &any_object<uint64_t>("bitmap"); });
+  replace("Slab::is_dense", +[] { return false; });
+  replace("SizeClass::carve_dense", +[] { return false; });
+  stand_in_for_the_lists();
+  // These tell only what a change costs in mappings, or how much is kept.
+  for (const char* name : {"SlabMemory::mapped_before", "SlabMemory::mapped_after",
+                           "SlabMemory::between_protected_gaps"}) {
+    replace(name, +[] { return any_bool("a neighbour"); });
+  }
+  for (const char* name :
+       {"Retention::gained", "Retention::lost_idle", "Retention::reuse", "Retention::regret"}) {
+    replace(name, +[] {});
+  }
+  replace("Resources::random_below", any_random_below);
+  forget_the_class();
+  const Range all = {the_slab.segment->base(), kSegmentBytes};
+  proof_assume(watched.is_in(the_slab.stride(c)) ||
+               !(watched.is_in(all) || watched.is_in({listed->base(), kSegmentBytes})));
+}
+
+}  // namespace temper

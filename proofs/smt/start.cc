@@ -1,0 +1,127 @@
+// The start establishes every lock's invariant: there is no slab, cache or block, and all is bound.
+#include "contracts.h"
+
+namespace temper {
+namespace {
+
+char* memory;
+size_t memory_bytes, published, frozen;
+
+void* zeroed(size_t bytes) {
+  if (any_bool("memory is out")) return nullptr;
+  memory = static_cast<char*>(proof_object("metadata", memory_bytes = bytes));
+  return __builtin_memset(memory, 0, bytes);
+}
+
+void stand_in_for_the_host() {
+  replace("Mutex::acquire", +[] { return true; }), replace("Mutex::release", +[] {});
+  replace("Linux::page_size", +[] { return Plan::page_size; });
+  replace("CoarseClock::start", +[] {});
+  replace(
+      "Linux::touch", +[](uintptr_t address) {
+        proof_require(is_within({address, 8}, {as_address(memory), memory_bytes}),
+                      "only the state is touched");
+      });
+  replace("RandomStream::refill", +[](RandomStream& stream) { stream.left_ = kRandomBytes; });
+}
+
+}  // namespace
+
+PROOF heap_start(size_t /*only*/) {
+  static Root<Plan, Process>* root;
+  root = &any_object<Root<Plan, Process>>("root");
+  __builtin_memset(static_cast<void*>(root), 0, sizeof *root);
+  stand_in_for_the_host();
+  replace("MetadataPool::allocate", +[](void*, size_t bytes) { return zeroed(bytes); });
+  replace("Linux::prepare", +[] {}), replace("Tagging::enable", +[] {});
+  replace("Linux::entropy", +[](Seed* seed) { *seed = any_object<Seed>("entropy"); });
+  replace("RandomStream::split", +[](Seed* seed) { *seed = any_object<Seed>("a seed"); });
+  replace(
+      "Linux::make_read_only", +[](Range range) {
+        proof_require(
+            is_within({as_address(&*root->fixed_.operator->()), sizeof(Root<Plan, Process>::Fixed)},
+                      range) &&
+                published == 2,
+            "the tables and secrets are frozen, once they are whole");
+        return frozen++, true;
+      });
+  proof_on_atomic([](const void* address, int order, bool done) {
+    const bool is_way_in = address == &root->fixed_->table || address == &root->fixed_->state;
+    if (is_way_in && done && order == __ATOMIC_RELEASE) published++;
+  });
+  OneState* const state = root->state();
+  proof_on_atomic(nullptr);
+  proof_possible(state != nullptr, "a start");
+  proof_require(state == root->started_state() && (state == nullptr) == (root->table() == nullptr),
+                "the first call leaves a whole heap or none");
+  if (state == nullptr) return;
+  proof_require(published == 2 && frozen == Plan::freeze_tables,
+                "the heap is released to other threads, and frozen");
+  proof_require(root->start_.data_.seed.words[any_below("word", 8)] == 0, "the seed is erased");
+  proof_require(as_address(root->table()) == as_address(memory) &&
+                    as_address(root->table() + 1) <= as_address(state) &&
+                    as_address(state + 1) <= as_address(memory + memory_bytes) &&
+                    (as_address(state) - as_address(memory)) % 64 == 0,
+                "the table and the state lie side by side");
+  const Segment<Plan>& entry =
+      root->table()->empty_[any_below("entry", Directory<Plan>::kLeafEntries)];
+  proof_require(!entry.claimed() && root->table()->leaf_of(proof_any("address")) == 0,
+                "there is no segment");
+
+  const auto& small = state->small;
+  const auto& large = state->large.data_;
+  const auto& registry = large.registry_;
+  const auto& segments = small.ground.segments;
+  proof_require(small.arenas.open_count() == 0 && segments.cursor_.data_.claimed == 0 &&
+                    segments.cursor_.data_.window == 0 && &segments.directory() == root->table() &&
+                    segments.access() == Access::kData,
+                "there is no slab");
+  proof_require(small.registry_.data_.active_.empty() && small.registry_.data_.spare_.empty(),
+                "there is no cache");
+  proof_require(registry.tree_.root() == nullptr && registry.spare_ == nullptr &&
+                    registry.held() == 0 && registry.held_bytes() == 0 &&
+                    registry.vacant_bytes() == 0 && large.stash_.empty() && large.blocks_ == 0 &&
+                    large.bytes_ == 0 && !small.ground.resources.pages.has_marked(),
+                "there is no large block");
+  const auto* resources = &small.ground.resources;
+  proof_require(large.page_ == Plan::page_size && large.resources_ == resources &&
+                    registry.resources_ == resources && large.canary_ == &root->checks().canary &&
+                    large.retirement_.registry_ == &registry &&
+                    large.retirement_.pages_ == &resources->pages,
+                "the large blocks are bound to this heap");
+  [&](const auto& outlines) {
+    if constexpr (kOutlinesLargeBlocks<Plan>) {
+      proof_require(&root->outlines() == &outlines && outlines.bottom_.reach == SIZE_MAX,
+                    "no address is in a span");
+    }
+  }(registry.outlines_);
+}
+
+// The case is the arena that opens; past the plan's own, any of those for busy threads.
+PROOF arena_start(size_t which) {
+  const size_t arena =
+      which < Plan::arenas ? which : which + any_below("more", max<size_t>(Plan::busy_arenas, 1));
+  auto& arenas = any_object<Arenas<Plan, Process>>("arenas");
+  auto& ground = any_object<Ground<Plan, Process>>("ground");
+  __builtin_memset(static_cast<void*>(&arenas), 0, sizeof arenas);
+  arenas.open_.store<kRelaxed>(arena);
+  arenas.ground_ = arena != 0 ? &ground : nullptr;
+  stand_in_for_the_host();
+  replace("Resources::allocate_metadata", +[](void*, size_t bytes) { return zeroed(bytes); });
+  const bool opened = arenas.open_next(ground);
+  proof_require(arenas.open_count() == arena + opened && (opened || arena >= Plan::arenas),
+                "a thread's home always opens");
+  if (!opened) return;
+  for (const ClassPlan& c : Plan::classes) {
+    const SizeClass<Plan, Process>& slabs = arenas.slabs(arena, c).data_;
+    proof_require(slabs.c_ == &c && slabs.arena_ == arena && slabs.ground_ == &ground,
+                  "each class is bound");
+    proof_require(&arenas.nth(arena * Plan::class_count + c.index) == &arenas.at(arena, c.index),
+                  "and has its number");
+    for (const IndexList<SlabId>& list : slabs.lists_)
+      proof_require(list.empty(), "its lists are empty");
+    proof_require(slabs.taken_ == 0 && slabs.next_.segment == nullptr, "it has no slab");
+  }
+}
+
+}  // namespace temper
