@@ -1,75 +1,8 @@
 // Checked copies: the bounds that look-up gives for a slot, and the wrappers of known length.
-#define TEMPER_CHECKED_COPIES 1
-#include "api/copies/names.h"
-#include "contracts.h"
+#include "wrappers.h"
 
 namespace temper {
 namespace {
-
-using copies::Name;
-
-// What the heap knows of the two pointers of a call.
-struct Side {
-  explicit Side(const char* name) : pointer(proof_any(name) >> 8) {
-    found.what = static_cast<Located::What>(any_below("what is there", Located::kGuard + 1));
-    found.start = any_bits("its start", 56);
-    found.usable = any_bits("its usable bytes", 56);
-    proof_assume(found.what != Located::kLive || found.start <= pointer);
-  }
-
-  [[nodiscard]] size_t room() const {
-    if (found.what == Located::kForeign) return SIZE_MAX;
-    return found.what == Located::kLive ? excess(found.start + found.usable, pointer) : 0;
-  }
-
-  uintptr_t pointer;
-  Located found;
-};
-
-const Side *to, *from;
-size_t written, read;  // by the call as the program made it
-uintptr_t arguments[6], answer;
-size_t calls;
-Name wrapped;
-
-const Side& side_of(uintptr_t pointer) {
-  proof_require(pointer == to->pointer || pointer == from->pointer, "its own pointers are checked");
-  return pointer == to->pointer ? *to : *from;
-}
-
-bool may_write() { return !Plan::checked_writes || written <= to->room(); }
-bool may_read() { return !Plan::checked_reads || read <= from->room(); }
-
-template <class... Arguments>
-struct Next {
-  template <class Result>
-  static Result call(Arguments... given) {
-    size_t at = 0;
-    proof_require((... && (static_cast<Arguments>(arguments[at++]) == given)),
-                  "the call is passed on as it came");
-    proof_require(may_write() && may_read(), "no call that leaves its blocks is passed on");
-    calls++;
-    return static_cast<Result>(answer);
-  }
-};
-
-void* next;
-
-template <class Result, class... Arguments>
-void require_wrapper(Name name, size_t writes, size_t reads, Arguments... given) {
-  wrapped = name, written = writes, read = reads;
-  size_t at = 0;
-  ((arguments[at++] = static_cast<uintptr_t>(given)), ...);
-  next = reinterpret_cast<void*>(&Next<Arguments...>::template call<Result>);
-  void* const wrapper = proof_function(copies::kNames[copies::index_of(name)].text);
-  if constexpr (std::is_void_v<Result>) {
-    reinterpret_cast<void (*)(Arguments...)>(wrapper)(given...);
-  } else {
-    const Result result = reinterpret_cast<Result (*)(Arguments...)>(wrapper)(given...);
-    proof_require(result == static_cast<Result>(answer), "its result is passed back");
-  }
-  proof_require(calls == 1, "it is passed on once");
-}
 
 size_t times(size_t a, size_t b) {
   size_t product = 0;
@@ -84,22 +17,8 @@ PROOF copy_wrapper(size_t which) {
   proof_assume(target.pointer != source.pointer);
   to = &target, from = &source;
   answer = proof_any("the C library's answer");
-  replace("Heap::locate", +[](void*, uintptr_t pointer) { return side_of(pointer).found; });
-  replace(
-      "Heap::known_room", +[](void*, uintptr_t pointer) {
-        return min(proof_any("known room"), side_of(pointer).room());
-      });
-  replace(
-      "copies::known_definition", +[](Name name) {
-        proof_require(name == wrapped, "the function of its own name is called");
-        return next;
-      });
-  replace("copies::shift_short", +[] { return false; });
-  replace(
-      "Process::report", +[] {
-        proof_require(!may_write() || !may_read(), "no sound call is refused");
-        proof_stop();
-      });
+  stand_in_for_the_heap();
+  replace("copies::known_definition", own_definition);
 
   const size_t t = target.pointer, s = source.pointer, n = proof_any("count");
   const size_t more = proof_any("another argument"), wide = times(n, sizeof(wchar_t));

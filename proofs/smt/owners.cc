@@ -260,6 +260,44 @@ PROOF thread_exit(size_t /*only*/) {
   holds_of_the_thread(false);
 }
 
+// What a thread left is taken back only once it has ended, and then its entry is spare.
+PROOF roll_call(size_t /*only*/) {
+  using Roll = RollCall<Plan, Process>;
+  static Roll::Entry* entry;
+  static const void* its_list;
+  static bool is_cut;
+  auto& roll = any_object<Roll>("roll call");
+  entry = &any_object<Roll::Entry>("entry"), is_cut = any_bool("its lifeline is cut");
+  its_list = any_bool("a thread is present") ? &roll.present_ : nullptr;
+  const bool is_present = its_list != nullptr;
+  const void* newcomer = as_pointer(proof_any("newcomer"));
+  static constexpr auto member = [](void* list) { return list == its_list ? entry : nullptr; };
+  replace("IndexList::front", +member), replace("IndexList::back", +member);
+  replace(
+      "IndexList::remove", +[](void* list) {
+        proof_require(list == its_list, "it leaves its list"), its_list = nullptr;
+      });
+  replace(
+      "IndexList::push_back", +[](void* list) {
+        proof_require(its_list == nullptr, "it is on one list"), its_list = list;
+      });
+  replace("Lifeline::is_cut", +[] { return is_cut; });
+  replace("Resources::allocate_metadata", +[]() -> void* { return nullptr; });
+  const Left left = roll.call_next(newcomer), due = entry->belongings;
+  const bool has_ended = is_present && (is_cut || entry->storage == newcomer);
+  proof_require(has_ended ? left.cache == due.cache && left.has_place == due.has_place &&
+                                left.arena == due.arena
+                          : left.cache == nullptr && !left.has_place,
+                "just an ended thread's belongings are taken");
+  proof_require(!is_present || its_list == (has_ended ? &roll.spare_ : &roll.present_),
+                "and only once");
+  proof_require(
+      (roll.blank_entry(any_object<Resources<Plan, Process>>("resources")) == entry) == has_ended,
+      "only an ended thread's entry serves again");
+  if (has_ended)
+    roll.sign_in(entry), proof_require(its_list == &roll.present_, "a newcomer is present");
+}
+
 // Invariant: an arena that has a thread or a claim is open. The case is 0 for a new thread's home,
 // and 1 for a busy thread's arena.
 PROOF thread_arena(size_t which) {

@@ -10,7 +10,7 @@ from proofs import bitcode, clang, verdicts
 from proofs.obligation import Bounded, Obligation, Proved, Subject, Undecided, Verdict
 from tools.host import files
 
-from .claims import Proof, base, interface, large, slabs, slots
+from .claims import Proof, base, interface, large, lookups, slabs, slots
 from .engine import UnsupportedError
 
 
@@ -48,6 +48,7 @@ def obligations(config: Config) -> list[Obligation]:
         *slots.proofs(make_plan(config)),
         *slabs.proofs(make_plan(config)),
         *large.proofs(config),
+        *lookups.proofs(make_plan(config)),
         *base.proofs(config),
         *interface.proofs(config),
     ]

@@ -29,3 +29,10 @@ def bins(plan: Plan) -> Sequence[int]:
     """Each class; or the case past them, which is any bin."""
     count = len(plan.classes)
     return [count] if all(c.bin.entries <= _SHORT_BIN for c in plan.classes) else range(count)
+
+
+def has_outlines(config: Config) -> bool:
+    rules = config.hardening
+    return any(
+        (rules.checked_writes, rules.checked_reads, rules.detailed_reports, rules.explain_faults)
+    )

@@ -2,22 +2,18 @@
 
 from generator.config.schema import Config
 
-from . import Proof
+from . import Proof, has_outlines
 
 _TREE_STEPS = 8
 
 
 def proofs(config: Config) -> list[Proof]:
-    rules = config.hardening
-    outlines = any(
-        (rules.checked_writes, rules.checked_reads, rules.detailed_reports, rules.explain_faults)
-    )
     return [
         Proof(
             "tree.shapes",
             "tree:tree",
             "an AVL tree of any size stays ordered and balanced, and has just its keys",
-            range(_TREE_STEPS * (2 if outlines else 1)),
+            range(_TREE_STEPS * (2 if has_outlines(config) else 1)),
             "steps",
         ),
         Proof(

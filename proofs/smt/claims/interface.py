@@ -10,6 +10,7 @@ from . import Proof
 # How many cases these harnesses have.
 _ENTRY_POINTS, _OPERATORS, _PAGE_CALLS = 14, 20, 17
 _WRITING_WRAPPERS, _WRAPPERS = 53, 60
+_WRITING_STRING_WRAPPERS, _STRING_WRAPPERS = 27, 71
 
 
 def proofs(config: Config) -> Iterator[Proof]:
@@ -41,6 +42,14 @@ def proofs(config: Config) -> Iterator[Proof]:
             "copies:copy_wrapper",
             "a copy of known length goes ahead exactly if it stays inside its blocks",
             range(_WRAPPERS if config.hardening.checked_reads else _WRITING_WRAPPERS),
+            "functions",
+            linear=True,
+        )
+        yield Proof(
+            "copies.strings",
+            "strings:string_wrapper",
+            "a string function answers rightly, and exactly if no byte outside a block decides",
+            range(_STRING_WRAPPERS if config.hardening.checked_reads else _WRITING_STRING_WRAPPERS),
             "functions",
             linear=True,
         )

@@ -75,6 +75,14 @@ def _of_the_invariant(config: Config) -> list[Proof]:
             "giving up the quarantine, the vacancies or kept pages touches no live block",
             range(3 if stashes else 2),
         ),
+        Proof(
+            "large.realloc",
+            "large_realloc:large_realloc",
+            "realloc copies a large block whole or keeps it, and a bad one changes nothing",
+            range(2),
+            "kinds of new size",
+            linear=True,
+        ),
         *([stash] if stashes else []),
     ]
 

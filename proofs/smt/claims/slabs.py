@@ -82,6 +82,11 @@ def _of_owners(plan: Plan) -> list[Proof]:
             "choices",
         ),
         Proof(
+            "owners.roll-call",
+            "owners:roll_call",
+            "what a thread left is taken back only once it has ended, and once",
+        ),
+        Proof(
             "slabs.take",
             "transfers:class_take",
             "a batch from any number of slabs has each slot that was taken, once",

@@ -36,6 +36,12 @@ def proofs(plan: Plan) -> list[Proof]:
             bins(plan),
         ),
     ]
+    lanes = Proof(
+        "bitmap.turns",
+        "bitmaps:lanes_deal",
+        "dealing in lanes serves each turn once, from its own part of the slab while that lasts",
+        [c.index for c in plan.classes if c.lanes],
+    )
     return [
         Proof(
             "paths.free",
@@ -113,6 +119,7 @@ def proofs(plan: Plan) -> list[Proof]:
             (0, 1),
             "directions",
         ),
+        *([lanes] if lanes.cases else []),
         Proof(
             "bitmap.batch",
             "batches:batch_take",

@@ -1,0 +1,177 @@
+// A sample's place, in a class of any size, whichever system calls fail.
+//
+// Invariant: a place owns its pages just if it is mapped. Unless it is spoiled they trap by its
+// means and are zero, but for the open pages of a live sample, which are the program's.
+#include "contracts.h"
+#include "kernel.h"
+
+namespace temper {
+namespace {
+
+using Pool = SamplePool<Plan, Process>;
+using Layout = SampleLayout<Plan>;
+
+ClassPlan c;
+Pool* pool;
+Sample* sample;
+const void* its_list;
+
+bool is_closed(const Page& page) {
+  const Seal seal = {sample->marked ? Seal::kMarker : Seal::kProtection, 0};
+  return page.traps_by(seal) && page.opens_by(seal) && page.zero && page.plain && !page.shown;
+}
+
+void hand_over_place(bool taking, bool is_live) {
+  const Range open = is_live ? Layout::open_pages(*sample) : Range{};
+  holds(taking, !sample->marked || kernel.pages->has_marked(), "markers are real");
+  hand_over(
+      taking, sample->place,
+      [=](const Page& page) {
+        return sample->spoiled || page.is_in(open) ? !page.shown : is_closed(page);
+      },
+      "a place traps and is zero, but for a live sample's pages");
+}
+
+void any_pool() {
+  auto& ground = any_object<Ground<Plan, Process>>("ground");
+  any_kernel(Plan::page_size, ground.resources.pages);
+  pool = &any_object<Pool>("pool");
+  pool->bind(ground, any_object<Canary<Plan>>("secrets"));
+  c.size = static_cast<uint32_t>(16 + 16 * any_bits("granules - 1", 26));
+  sample = &any_object<Sample>("sample");
+  sample->c = &c, sample->spoiled = false, sample->marked = any_bool("it traps by markers");
+  sample->place = {any_pages("its place"),
+                   Layout::stride(c) + any_pages("the rest of the segment", 26)};
+  proof_assume(sample->place.start != 0);
+  replace("Places::like_neighbours", +[] { return any_below("like neighbours", 3); });
+  replace(
+      "IndexList::push_back", +[](void* list, Sample* added) {
+        proof_require(added == sample && its_list == nullptr, "a sample is on one list");
+        its_list = list;
+      });
+  replace(
+      "IndexList::remove", +[](void* list, Sample* removed) {
+        proof_require(removed == sample && its_list == list,
+                      "a sample leaves the list that it is on");
+        its_list = nullptr;
+      });
+  replace("Canary::write", +[](void*, uintptr_t at, size_t bytes) { require_writable(at, bytes); });
+}
+
+// A place that is no live sample's, nor held.
+void require_idle() {
+  const auto& of_class = pool->places_.classes_[c.index];
+  if (!sample->mapped.get()) {
+    proof_require(its_list == &of_class.unmapped || (its_list == nullptr && kernel.refused),
+                  "an unmapped place can serve again");
+  } else {
+    proof_require(its_list == (sample->spoiled ? nullptr : &of_class.vacant[sample->marked]),
+                  "just a sound place is vacant");
+    hand_over_place(false, false);
+  }
+  require_no_leak();
+}
+
+void any_live_sample() {
+  const size_t size = any_bits("size", 30), start = 16 * any_bits("start", 52);
+  sample->size.set(size), sample->start.set(start), sample->mapped.set(true);
+  proof_assume(size <= capacity(c) && start >= sample->place.start + Plan::page_size &&
+               start + max<size_t>(Layout::usable(c, size), 1) <= Layout::rear_guard(*sample));
+}
+
+}  // namespace
+
+// The case is the logarithm of the alignment.
+PROOF sample_allocate(size_t which) {
+  any_pool();
+  sample->mapped.set(true);
+  const size_t size = any_bits("size", 30), alignment = size_t{1} << which;
+  const Kind kind = any_kind("kind - 1");
+  proof_assume(size <= capacity(c));
+  replace("Places::take", +[] { return hand_over_place(true, false), sample; });
+  const uintptr_t block = pool->allocate(c, size, alignment, kind, any_object<Stack>("stack"));
+  proof_possible(block != 0, "a sample");
+  if (block == 0) return require_idle();
+  const size_t end = block + Layout::usable(c, size),
+               rear = sample->place.start + Layout::stride(c) - Plan::page_size;
+  proof_require(block % max<size_t>(alignment, 16) == 0 && block + size <= end,
+                "it is aligned and big enough");
+  proof_require(block >= sample->place.start + Plan::page_size && end <= rear &&
+                    rear - end <= max<size_t>(alignment, 16),
+                "it lies between guards, against the rear one");
+  proof_require(sample->judge(block) == Mistake::kNone && sample->size.get() == size &&
+                    sample->kind == kind && its_list == &pool->live_,
+                "it is live, with its size and kind");
+  proof_require(!watched.is_in(pages_of(between(block, rear))) || watched.is_fresh(),
+                "its pages are fresh");
+  hand_over_place(false, true), require_no_leak();
+}
+
+PROOF sample_check(size_t /*only*/) {
+  any_pool(), any_live_sample();
+  static bool is_intact;
+  is_intact = any_bool("it is intact");
+  replace("SamplePool::is_intact", +[] { return is_intact; });
+  replace(
+      "SlotChecks::is_near_enough",
+      +[] { return Plan::sized_free == SizedFree::kClass && proof_ghost(0, 0) != 0; });
+  const auto phase = static_cast<uint8_t>(any_below("phase", 4));
+  sample->phase.store<kRelaxed>(phase), sample->kind = any_kind("its kind - 1");
+  const uintptr_t address = proof_any("address");
+  const size_t claimed = proof_any("claimed size");
+  const Kind kind = any_kind("claimed kind - 1");
+  const bool sized = any_bool("sized"),
+             is_near = Plan::sized_free == SizedFree::kClass && proof_ghost(0, 0) != 0;
+  proof_freeze(sample);
+  Mistake due = is_intact ? Mistake::kNone : Mistake::kOverflow;
+  if (sized && Plan::sized_free != SizedFree::kOff && claimed != sample->size.get() && !is_near)
+    due = Mistake::kWrongSize;
+  if (Plan::kind_mismatch && kind != sample->kind) due = Mistake::kMismatch;
+  if (phase != Sample::kLive) due = Mistake::kDoubleFree;
+  if (phase == Sample::kUnused || address != sample->start.get()) due = Mistake::kInvalidFree;
+  proof_require(pool->check(*sample, address, sized ? Claim(kind, claimed) : Claim(kind)) == due,
+                "exactly the live, intact samples pass, and a mistake is named");
+}
+
+// The case is 0 for a free, 1 for the end of its quarantine, and 2 for mapping a place.
+PROOF sample_place(size_t which) {
+  any_pool();
+  replace(
+      "IndexList::front",
+      +[](void* list) { return proof_require(list == its_list, "the oldest is next"), sample; });
+  if (which == 0) {
+    any_live_sample();
+    its_list = &pool->live_, second = {.address = sample->place.start};
+    kernel.mixed = Layout::open_pages(*sample);
+    hand_over_place(true, true);
+    replace(
+        "SamplePool::let_go", +[] {
+          proof_require(
+              pool->held_.size() > Plan::sample_blocks || pool->held_bytes_ > Pool::kMostHeld,
+              "the quarantine is left only when it is full");
+        });
+    replace("Linux::wipe", +[] {});  // of pages that can be neither dropped nor marked
+    proof_loop("SamplePool::release", 0, [](bool) {});
+    pool->release(*sample, any_object<Stack>("stack"));
+    proof_require(
+        sample->judge(sample->start.get()) == Mistake::kDoubleFree && its_list == &pool->held_,
+        "a freed sample is held");
+    proof_require(!sample->spoiled || kernel.refused || kernel.locks_all,
+                  "it traps, unless the kernel refuses");
+    return hand_over_place(false, false), require_no_leak();
+  }
+  if (which == 1) {
+    sample->mapped.set(true), sample->spoiled = any_bool("it is spoiled");
+    its_list = &pool->held_, hand_over_place(true, false);
+    pool->let_go();
+  } else {
+    sample->mapped.set(false), its_list = &pool->places_.classes_[c.index].unmapped;
+    replace("Places::make_record", +[] { return true; });
+    pool->places_.resting_ = 0;
+    const bool added = pool->places_.add(c, any_bool("by markers"), *pool->ground_);
+    proof_require(added == sample->mapped.get(), "it says what it did");
+  }
+  require_idle();
+}
+
+}  // namespace temper
