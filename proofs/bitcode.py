@@ -7,7 +7,7 @@ import functools
 import os
 import re
 import subprocess
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 from proofs.obligation import Subject
@@ -26,7 +26,8 @@ def as_text(parts: Sequence[Path], output: Path) -> None:
     linked.unlink()
 
 
-def _compile(subject: Subject) -> list[Path]:
+def compiled(subject: Subject, only: Collection[str] | None = None) -> list[Path]:
+    """The library's parts, or those with these names."""
     folder = subject.generated.parent / "bitcode"
     environment = {name: value for name, value in os.environ.items() if name not in _FLAGS}
     with files.locked(folder / ".lock"):
@@ -35,6 +36,7 @@ def _compile(subject: Subject) -> list[Path]:
         )
         # The checks of the plan have no code, and an obligation of their own.
         parts = [part for part in build.bitcode if not part.name.startswith("checks_")]
+        parts = [part for part in parts if only is None or part.name in only]
         builder.run_ninja(folder, *(f"objects/{part.name}" for part in parts), quiet=True)
     return parts
 
@@ -43,7 +45,7 @@ def library(subject: Subject) -> str:
     """Made once for a run, however many obligations and processes ask."""
     text = files.made_once(
         subject.work / "library.ll",
-        lambda scratch: as_text(subject.bitcode or _compile(subject), scratch),
+        lambda scratch: as_text(subject.bitcode or compiled(subject), scratch),
     )
     return text.read_text(encoding="utf-8")
 

@@ -11,7 +11,7 @@ from generator.config.schema import Config
 class Reach:
     """What a check has to do with the library's functions."""
 
-    ran: frozenset[str] = frozenset()  # a proof gives symbols; a search, names
+    ran: frozenset[str] = frozenset()  # the library's symbols; the names of a check's own copies
     # A function's symbol, and the name of what stood in for it.
     proved: frozenset[tuple[str, str]] = frozenset()
     relied_on: frozenset[tuple[str, str]] = frozenset()
@@ -66,6 +66,10 @@ class Subject:
     bitcode: tuple[Path, ...] = ()  # what the library was built from, if it was
     remembers: bool = False  # an earlier verdict may stand, if nothing that it rests on has changed
     verdicts: Mapping[str, Verdict] = field(default_factory=dict)  # for a check of the others
+
+    @property
+    def passed(self) -> dict[str, Proved | Bounded]:
+        return {n: v for n, v in self.verdicts.items() if isinstance(v, Proved | Bounded)}
 
 
 @dataclass(frozen=True)

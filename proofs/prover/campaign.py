@@ -79,11 +79,12 @@ def check(
 
 
 def _try(bug: Bug) -> Verdict:
-    return trial.attempt(bug.file, functools.partial(seeded.seed, bug), bug.config, [bug.caught_by])
+    edit = functools.partial(seeded.seed, bug)
+    return trial.attempt(bug.file, edit, trial.Trial(bug.config, [bug.caught_by]))
 
 
 def try_mutants(
-    source: Source, directory: Path, every: Sequence[Obligation], jobs: int, count: int, seed: int
+    source: Source, directory: Path, every: Sequence[Obligation], jobs: int, draw: mutants.Draw
 ) -> bool:
     """False if the sources fail as they are. A survivor may be harmless, so it is only shown."""
     packages.require_python("prove")
@@ -96,7 +97,7 @@ def try_mutants(
             print(f"{failed[0]} fails with no edit; run `prove`")
             return False
         resolved = str(build.generated_dir / "resolved.toml")
-        mutants.try_some(replace(subject, verdicts=verdicts), resolved, count, seed, jobs)
+        mutants.try_some(replace(subject, verdicts=verdicts), resolved, draw, jobs)
     return True
 
 

@@ -15,6 +15,7 @@ from tools.options import Subparsers, add_build_options, add_command, add_from_b
 from . import campaign
 from .bugs import load_bugs
 from .catalog import obligations
+from .mutants import Draw
 
 
 def _positive(text: str) -> int:
@@ -82,12 +83,12 @@ def _matching(globs: Sequence[str] | None, names: Sequence[str]) -> set[str]:
 
 def _prove(source: Source, directory: Path, options: argparse.Namespace) -> bool:
     every = obligations(source.config)
-    if options.mutants:
-        if options.only or options.list or options.from_bitcode:
-            raise UserError("--mutants goes with none of --only, --list and --from-bitcode")
-        count, seed = options.mutants, options.seed
-        return campaign.try_mutants(source, directory, every, options.jobs, count, seed)
     names = _matching(options.only, [obligation.name for obligation in every])
+    if options.mutants:
+        if options.list or options.from_bitcode:
+            raise UserError("--mutants goes with neither --list nor --from-bitcode")
+        draw = Draw(options.mutants, options.seed, frozenset(names))
+        return campaign.try_mutants(source, directory, every, options.jobs, draw)
     chosen = [obligation for obligation in every if obligation.name in names]
     if options.list:
         width = max(map(len, names))

@@ -4,13 +4,13 @@ import fnmatch
 import graphlib
 
 from proofs import bitcode
-from proofs.obligation import Bounded, Proved, Refuted, Subject, Verdict
+from proofs.obligation import Proved, Refuted, Subject, Verdict
 
 from . import trust
 
 
 def check(subject: Subject) -> Verdict:
-    passed = {n: v for n, v in subject.verdicts.items() if isinstance(v, Proved | Bounded)}
+    passed = subject.passed
     provers = {
         pair: name
         for name, verdict in passed.items()

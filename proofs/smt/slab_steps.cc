@@ -199,6 +199,41 @@ PROOF slab_purge(size_t /*only*/) {
                 "just that slab loses its pages");
 }
 
+// The last look at a slab before its purge. The watched slot was written after its free.
+PROOF slab_find_dirty(size_t /*only*/) {
+  any_class(true);
+  static size_t dirty;
+  static Cell *freed, *other;
+  c.slots = static_cast<uint32_t>(1 + any_below("slots - 1", UINT16_MAX)),
+  dirty = any_below("slot", UINT16_MAX);
+  freed = &any_object<Cell>("its state"), other = &any_object<Cell>("another's state");
+  freed->store<kRelaxed>(SlotState::dead(SlotState::kFreed, 0).bits());
+  proof_assume(dirty < c.slots);
+  // A slot of up to a page lies among the touched ones; slabs.prefault comes before its first use.
+  replace(
+      "Slab::slot", +[](void*, void*, size_t number) {
+        proof_require(number < c.slots, "it keeps to the slab's slots");
+        return Slot{1 + number, number == dirty ? freed : other};
+      });
+  replace(
+      "Linux::is_zero", +[](Range range) {
+        if (range.start > c.slots) {
+          proof_require(c.size <= Plan::page_size && range.start == the_slab.memory(c).start &&
+                            range.bytes == the_slab.node().touched * Plan::page_size,
+                        "only short slots are read all at once");
+          return false;
+        }
+        proof_require(range.bytes == c.size, "all of a slot is read");
+        return range.start != 1 + dirty && (proof_ghost(4, range.start) & 1) != 0;
+      });
+  proof_loop("SlabMemory::find_dirty_slot", 0, [](bool given) {
+    holds(given, proof_local("number") <= dirty, "it passes no dirty slot");
+  });
+  const uintptr_t found = slabs->memory().find_dirty_slot(the_slab);
+  proof_require(found == 1 + dirty || (found != 0 && (proof_ghost(4, found) & 1) == 0),
+                "a dirty slot is found");
+}
+
 // Of an open slab, for slots that lie in it.
 PROOF slab_prefault(size_t /*only*/) {
   any_class(true), holds_of_all(true);

@@ -123,6 +123,10 @@ def test_memory_behaves_as_an_array_of_bytes(seed):
         if rng.random() < 0.3:
             return t.const(value, width)
         variable = t.fresh(width)
+        if width == 64 and rng.random() < 0.5:  # as an element's field is, at a multiple and a rest
+            period = rng.choice([2, 4, 8, 16])
+            pins.append(t.eq(variable, t.const(value // period)))
+            return t.add(t.binary("mul", variable, t.const(period)), t.const(value % period))
         pins.append(t.eq(variable, t.const(value, width)))
         return variable
 
@@ -199,7 +203,18 @@ def random_expression(rng, leaves, depth):
     return term, lambda inputs: value(f(inputs), g(inputs)) % 64
 
 
+@pytest.fixture(params=["as bits", "as numbers"])
+def either_reading(request, monkeypatch):
+    """Z3 reads terms as narrow as these bit by bit, unless it is told that none is narrow."""
+    if request.param == "as numbers":
+        monkeypatch.setattr(integers, "_NARROW", 0)
+    integers._definition.cache_clear()
+    yield
+    integers._definition.cache_clear()
+
+
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.usefixtures("either_reading")
 def test_simplified_terms_and_both_solvers_agree_with_plain_arithmetic(seed):
     rng, settled = random.Random(seed), 0
     for _ in range(25):
@@ -209,6 +224,7 @@ def test_simplified_terms_and_both_solvers_agree_with_plain_arithmetic(seed):
         pins = [t.eq(leaf, t.const(x, 6)) for leaf, x in zip(leaves, inputs, strict=True)]
         right = t.eq(term, t.const(value(inputs), 6))
         assert t.least(term) <= value(inputs) <= term.top
+        assert value(inputs) % (1 << term.zeros) == 0
         assert Solver().possible(*pins, right)
         assert not Solver().possible(*pins, t.not_(right))
         assert not integers.impossible([*pins, right])
@@ -220,7 +236,7 @@ def test_halving_leaves_exactly_the_cases_that_whole_numbers_do_not_rule_out():
     x, y = t.fresh(64, 100), t.fresh(64, 100)
     facts = [t.ult(x, y)]
     false = [t.ult(t.add(y, t.const(n)), x) for n in range(5)]
-    true, unreadable = t.eq(x, t.const(7)), t.eq(t.binary("xor", x, y), t.const(0))
+    true, unreadable = t.eq(x, t.const(7)), t.eq(t.binary("mul", x, y), t.const(9973))
     assert list(integers.suspects(facts, false)) == []
     cases = [*false[:2], true, *false[2:], unreadable]
     assert {case for case, _ in integers.suspects(facts, cases)} == {true, unreadable}

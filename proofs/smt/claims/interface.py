@@ -11,6 +11,7 @@ from . import Proof
 _ENTRY_POINTS, _OPERATORS, _PAGE_CALLS = 14, 20, 17
 _WRITING_WRAPPERS, _WRAPPERS = 53, 60
 _WRITING_STRING_WRAPPERS, _STRING_WRAPPERS = 27, 71
+_WRITING_VECTOR_WRAPPERS, _VECTOR_WRAPPERS = 6, 12
 
 
 def proofs(config: Config) -> Iterator[Proof]:
@@ -52,6 +53,13 @@ def proofs(config: Config) -> Iterator[Proof]:
             range(_STRING_WRAPPERS if config.hardening.checked_reads else _WRITING_STRING_WRAPPERS),
             "functions",
             linear=True,
+        )
+        yield Proof(
+            "copies.vectors",
+            "buffers:vector_wrapper",
+            "a call on a list of buffers, of any length, has each of them checked",
+            range(_VECTOR_WRAPPERS if config.hardening.checked_reads else _WRITING_VECTOR_WRAPPERS),
+            "functions",
         )
     yield Proof(
         "os.pages",

@@ -83,6 +83,12 @@ def _of_the_invariant(config: Config) -> list[Proof]:
             "kinds of new size",
             linear=True,
         ),
+        Proof(
+            "large.vacancies",
+            "large_records:vacancy_search",
+            "a vacancy that serves is long enough",
+        ),
+        Proof("large.records", "large_records:spare_records", "each new record is spare once"),
         *([stash] if stashes else []),
     ]
 

@@ -20,6 +20,7 @@ def _of_a_class(plan: Plan) -> list[Proof]:
         step("purge", "a purged slab traps, and waits its turn in a quarantine of its length"),
         step("unmap-run", "a run of any length is unmapped only if all of it is purged"),
         step("unmap", "giving up addresses keeps to purged slabs", 2),
+        Proof("slabs.dirty", "slab_steps:slab_find_dirty", "a purge misses no write after free"),
         Proof("slabs.prefault", "slab_steps:slab_prefault", "only a slab's own pages are touched"),
         Proof("slabs.ids", "slab_steps:slab_ids", "a slab's id leads back to it, and its node"),
         Proof(

@@ -49,7 +49,7 @@ def _run(program: Program, entry: str, case: int, changes: loops.Changes) -> Exe
 def _reach(run: Executor) -> Reach:
     program, directions = run.program, run.directions
     return Reach(
-        frozenset(filter(program.library.has, run.ran)),
+        frozenset(each if program.library.has(each) else program.name(each) for each in run.ran),
         *(
             frozenset((symbol, program.name(by)) for symbol, by in pairs)
             for pairs in (directions.proved, directions.relied_on)
