@@ -39,7 +39,9 @@ PROOF large_realloc(size_t stays_large) {
   size = proof_any("new size"), watched = any_bits("byte", 55);
   proof_assume((size > Sizes<Plan>::kMostSmall) == (stays_large != 0));
   const uintptr_t pointer = any_bool("it is the block") ? old->key : proof_any("pointer");
-  const bool is_sound = pointer == old->key && !old->freed;
+  old->kind = any_kind("its kind - 1");
+  const bool is_sound =
+      pointer == old->key && !old->freed && (!Plan::kind_mismatch || old->kind == Kind::kMalloc);
 
   replace("SamplePaths::find", +[]() -> void* { return nullptr; });
   for (const char* name : {"SamplePaths::record_large", "State::settle", "Linux::out_of_memory"})

@@ -9,13 +9,20 @@ def _of_a_class(plan: Plan) -> list[Proof]:
     heap = plan.config.heap
     bounds = "segments that are not dense" if heap.huge_pages_after else ""
 
-    def step(name: str, claim: str, cases: int = 1) -> Proof:
+    def step(name: str, claim: str, cases: int = 1, *, linear: bool = False) -> Proof:
         harness = f"slab_steps:slab_{name.replace('-', '_')}"
-        return Proof(f"slabs.{name}", harness, claim, range(cases), "cases", bounds, linear=True)
+        return Proof(f"slabs.{name}", harness, claim, range(cases), "cases", bounds, linear)
 
     return [
-        step("carve", "a new slab is mapped, zero and guarded, and no other changes", 2),
-        step("reopen", "a purged slab comes back writable and zero, a quarantined one last", 2),
+        step(
+            "carve", "a new slab is mapped, zero and guarded, and no other changes", 2, linear=True
+        ),
+        step(
+            "reopen",
+            "a purged slab comes back writable and zero, a quarantined one last",
+            2,
+            linear=True,
+        ),
         step("add-partial", "one empty slab becomes partial, and none in use changes"),
         step("purge", "a purged slab traps, and waits its turn in a quarantine of its length"),
         step("unmap-run", "a run of any length is unmapped only if all of it is purged"),

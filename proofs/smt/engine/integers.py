@@ -15,6 +15,7 @@ from . import terms as t
 from .terms import Term
 
 _EFFORT = 3_000_000  # in Z3's own steps, so that the answer does not depend on the machine
+_MILLISECONDS = 30_000  # for the rare search whose steps it does not count
 _ENGINES = (2, 6)  # the older is quick on reciprocals, and the newer on long sums
 _NARROW = 255  # the most that a flag or a bit-field is
 _LOGIC = {"and": "and", "or": "or", "xor": "xor", "eq": "="}
@@ -137,12 +138,23 @@ def _bit(term: Term, index: int) -> Term:
     return t.extract(term, index, 1)
 
 
+def _is_field(term: Term) -> bool:
+    """Whether it comes from a byte or two. A small quotient, say, is better read as a number."""
+    if term.top > _NARROW:
+        return False
+    if term.width <= 16 or term.value is not None:
+        return True
+    operands = term.args[1:] if term.op == "ite" else term.args
+    return term.op in ("concat", "ite", "and", "or", "xor") and all(map(_is_field, operands))
+
+
 def _as_bits(term: Term) -> list[Term] | None:
     """The bits of a narrow term that was packed or unpacked, or of a test on such."""
-    if term.op == "eq" and (most := max(arg.top for arg in term.args)) <= _NARROW:
+    if term.op == "eq" and all(map(_is_field, term.args)):
+        most = max(arg.top for arg in term.args)
         pairs = ([_bit(arg, at) for arg in term.args] for at in range(most.bit_length()))
         bits = [t.all_of(*(t.not_(t.binary("xor", a, b)) for a, b in pairs))]
-    elif term.top <= _NARROW and term.op in ("extract", "lshr", "and", "or", "xor"):
+    elif _is_field(term) and term.op in ("extract", "lshr", "and", "or", "xor"):
         bits = [_bit(term, at) for at in range(term.top.bit_length())]
     else:
         return None
@@ -205,7 +217,7 @@ def _ask(conditions: Sequence[Term], effort: int) -> Guess | bool:
     lines += (f"(assert {_truth(condition)})" for condition in conditions)
     for engine in _ENGINES:
         solver = z3.Solver(ctx=z3.Context())
-        solver.set("rlimit", effort, "smt.arith.solver", engine)
+        solver.set("rlimit", effort, "timeout", _MILLISECONDS, "smt.arith.solver", engine)
         solver.from_string("".join(lines))
         if (result := solver.check()) != z3.unknown:
             return result == z3.sat and _guess(solver.model(), terms)

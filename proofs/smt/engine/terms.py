@@ -165,6 +165,9 @@ def _masked(a: Term, mask: int) -> Term | None:
         return a if possible & mask else const(0, a.width)
     if a.op == "sum" and (mask | ones(min(part.zeros for part in a.args))) == ones(a.width):
         return _sum(a.args, a.number & mask, a.width)
+    if a.op == "sum" and any(mask >> part.zeros == 0 for part in a.args):
+        rest = _sum((part for part in a.args if mask >> part.zeros), a.number, a.width)
+        return binary("and", rest, const(mask, a.width))
     return None
 
 
@@ -280,6 +283,12 @@ def extract(a: Term, low: int, width: int) -> Term:
         if a.width > 64 and upper.value is None:
             below = lower.width - low
             return concat(extract(upper, 0, width - below), extract(lower, low, below))
+    if a.op in ("and", "or"):  # as fields are packed into a word
+        left, right = (extract(arg, low, width) for arg in a.args)
+        if {left.value, right.value} & {0, ones(width)}:
+            return binary(a.op, left, right)
+    if a.op == "shl" and a.args[1].value is not None and a.args[1].value <= low:
+        return extract(a.args[0], low - a.args[1].value, width)
     if a.op == "ite" and (a.width > 64 or a.args[1].op in ("const", "concat")):
         return ite(a.args[0], extract(a.args[1], low, width), extract(a.args[2], low, width))
     return node("extract", width, (a,), low, a.top >> low)
