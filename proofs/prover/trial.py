@@ -73,7 +73,7 @@ def _check(trial: Trial) -> Verdict:
             parts = *bitcode.compiled(subject, trial.changed), *trial.unchanged
         except ToolError:
             return Undecided(DOES_NOT_BUILD)
-        subject = replace(subject, bitcode=parts)
+        subject = replace(subject, bitcode=parts, samples=True)
     checks = {obligation.name: obligation.check for obligation in obligations(config)}
     verdicts = []
     for name in trial.obligations:

@@ -24,6 +24,8 @@ def _checker() -> str:
 def _decide(proof: Proof, subject: Subject) -> Verdict:
     from .engine import harness
 
+    if subject.samples:
+        proof = proof.sampled()
     file, entry = proof.harness.split(":")
     try:
         source = paths.PROOFS / "smt" / f"{file}.cc"

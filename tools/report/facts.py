@@ -118,6 +118,7 @@ def worst_case(plan: Plan) -> list[Holding]:
     slabs = (h.quarantine_length + h.quarantine_random) * sum(c.slab_bytes for c in plan.classes)
     large = h.large_quarantine_bytes if h.large_quarantine_length + h.large_quarantine_random else 0
     samples = h.sample_blocks * 8 * plan.config.target.page_size if h.sample_interval else 0
+    busy = slabs if plan.busy_arenas else 0
     fixed = shared + heap.retain_max
     return [
         Holding("Thread cache", "resident, per thread", cached * plan.thread_caches),
@@ -125,6 +126,7 @@ def worst_case(plan: Plan) -> list[Holding]:
         Holding("The arenas' own caches and slot quarantines", "resident", shared),
         Holding("Empty slabs and pages kept for reuse", "resident", heap.retain_max),
         Holding("Slab quarantine", "address space only", heap.arenas * slabs),
+        Holding("The same in a busy thread's own arena", "address space only", busy),
         Holding("Large-block quarantine", "address space only", large),
         Holding("Freed samples", "address space only", samples),
         Holding("In all, with 4 threads", "resident", fixed + 4 * per_thread),

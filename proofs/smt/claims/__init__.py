@@ -1,11 +1,19 @@
 """What each harness claims, and the cases that it is run on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from generator.config.schema import Config
 from generator.plan.planner import Plan
 
+_ALIKE = (
+    "classes",
+    "ranges",
+    "alignments",
+    "cases of page size and alignment",
+    "lengths of search",
+)
+_SAMPLED = 6
 _SHORT_BIN = 256  # entries; up to this, one proof for all bins is quicker than one for each
 
 
@@ -18,6 +26,13 @@ class Proof:
     noun: str = "classes"
     bounds: str = ""
     linear: bool = False
+
+    def sampled(self) -> "Proof":
+        """On a few of its cases, where those differ only in a number."""
+        if self.noun not in _ALIKE or len(self.cases) <= _SAMPLED:
+            return self
+        places = (n * (len(self.cases) - 1) // (_SAMPLED - 1) for n in range(_SAMPLED))
+        return replace(self, cases=[self.cases[at] for at in places], bounds="a few cases")
 
 
 def page_sizes(config: Config) -> list[int]:
