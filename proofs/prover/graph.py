@@ -18,7 +18,9 @@ def check(subject: Subject) -> Verdict:
         for pair in verdict.reach.proved
     }
     uses = sorted((name, *pair) for name, each in passed.items() for pair in each.reach.relied_on)
-    names = bitcode.names({symbol for _, symbol, _ in uses})
+    plain = {symbol: symbol.replace("harness.", "") for _, symbol, _ in uses}
+    short = bitcode.names(set(plain.values()))
+    names = {symbol: short[name] for symbol, name in plain.items()}
     needs: dict[str, set[str]] = {}
     assumed, loose = set(), set()
     for user, symbol, stand_in in uses:
