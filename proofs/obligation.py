@@ -65,8 +65,8 @@ class Subject:
     work: Path  # scratch folder, shared by all the obligations of one run
     bitcode: tuple[Path, ...] = ()  # what the library was built from, if it was
     remembers: bool = False  # an earlier verdict may stand, if nothing that it rests on has changed
-    samples: bool = False  # only a counterexample is wanted, so a few of many like cases will do
     verdicts: Mapping[str, Verdict] = field(default_factory=dict)  # for a check of the others
+    samples: bool = False  # only a counterexample is wanted, so a few of many like cases will do
 
     @property
     def passed(self) -> dict[str, Proved | Bounded]:

@@ -12,6 +12,48 @@ void* other;
 
 }  // namespace
 
+// Which way realloc takes. paths.free shows that a slot is seized just if it is live and intact,
+// and that it is otherwise as it was.
+PROOF realloc_choice(size_t /*only*/) {
+  static Segment<Plan>* segment;
+  static Mistake mistake;
+  static uintptr_t pointer;
+  static size_t ways;
+  segment = any_bool("it is in a segment") ? &any_object<Segment<Plan>>("entry") : nullptr;
+  mistake = static_cast<Mistake>(any_below("the mistake", 6));
+  pointer = proof_any("pointer"), new_size = proof_any("new size"),
+  other = as_pointer(proof_any("result"));
+  replace(
+      "Heap::segment_of", +[](void*, uintptr_t of) {
+        return proof_require(of == pointer, "it is looked up"), segment;
+      });
+  replace("Segment::plan", +[] { return &c; });
+  replace(
+      "SlotChecks::seize", +[](void*, void*, void* in, uintptr_t block, Claim claim) {
+        proof_require(
+            in == segment && block == pointer && !claim.sized() && claim.kind() == Kind::kMalloc,
+            "it is checked as free would");
+        return mistake;
+      });
+  replace(
+      "Heap::reallocate_small", +[](void*, void*, void* in, void*, size_t size) {
+        proof_require(in == segment && mistake == Mistake::kNone && size == new_size,
+                      "only a seized slot is resized");
+        return ways++, other;
+      });
+  replace(
+      "Heap::reallocate_large", +[](void*, void*, uintptr_t block, size_t size, Misuse otherwise) {
+        proof_require(block == pointer && size == new_size &&
+                          (segment == nullptr || mistake != Mistake::kNone) &&
+                          otherwise.mistake == (segment != nullptr ? mistake : Mistake::kNone),
+                      "anything else goes to the large blocks, with its mistake");
+        return ways++, other;
+      });
+  OneThread thread;
+  proof_require(heap.reallocate(thread, as_pointer(pointer), new_size) == other && ways == 1,
+                "it takes one way");
+}
+
 PROOF realloc_small(size_t cells) {
   c.index = static_cast<uint32_t>(any_below("class", Plan::class_count));
   c.cells = static_cast<uint32_t>(cells);

@@ -1,9 +1,13 @@
 """The checks on the proofs as a whole, and the verdicts that are kept, can each fail."""
 
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
+from generator import paths
 from generator.config import reader
 from generator.config.schema import Config
 from proofs import bitcode, clang, verdicts
@@ -63,7 +67,7 @@ def test_a_loose_end_or_a_circle_fails(others, text):
 def test_an_assumption_needs_the_obligation_that_is_said_to_check_it():
     user = proof(uses=[("@_ZN6temper9SmallHeap3putEv", "stand_in")])
     assert "did not pass" in fit(a=user).counterexample
-    assert fit(a=user, **{"states.caches": Bounded("")}) == Proved("0 contracts proved, 1 assumed")
+    assert fit(a=user, **{"owners.calls": proof()}) == Proved("0 contracts proved, 1 assumed")
 
 
 TWO_COPIES = """
@@ -123,6 +127,24 @@ def test_under_a_lock_only_later_ones_are_taken(code, text, tmp_path):
     verdict = lock_order.check(subject_of(LOCKS + code, tmp_path))
     assert isinstance(verdict, Refuted if text else Proved), verdict
     assert text in str(verdict)
+
+
+def test_a_function_has_the_same_fingerprint_in_every_process():
+    script = """
+from proofs.smt.engine.parser import Module
+from proofs.smt.engine.program import Program
+text = "define i8 @f(i8 %a) {\\n  %r = add nuw nsw i8 %a, 1\\n  ret i8 %r\\n}\\n"
+print(Program(Module(text)).fingerprint("@f"))
+"""
+    marks = {
+        subprocess.check_output(
+            [sys.executable, "-c", script],
+            cwd=paths.ROOT,
+            env=os.environ | {"PYTHONHASHSEED": str(seed)},
+        )
+        for seed in range(6)
+    }
+    assert len(marks) == 1
 
 
 def test_a_verdict_stands_until_a_function_that_it_ran_changes(tmp_path, monkeypatch):

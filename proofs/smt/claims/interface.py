@@ -61,6 +61,14 @@ def proofs(config: Config) -> Iterator[Proof]:
             range(_VECTOR_WRAPPERS if config.hardening.checked_reads else _WRITING_VECTOR_WRAPPERS),
             "functions",
         )
+        yield Proof(
+            "copies.printing",
+            "printing:printing_wrapper",
+            "a narrow text of any length is printed exactly if it fits its block",
+            range(4),
+            "functions",
+            linear=True,
+        )
     yield Proof(
         "os.pages",
         "system_calls:page_call",

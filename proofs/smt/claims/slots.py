@@ -62,6 +62,11 @@ def proofs(plan: Plan) -> list[Proof]:
             (1, 2),
             "lengths of state",
         ),
+        Proof(
+            "paths.realloc-choice",
+            "realloc:realloc_choice",
+            "realloc resizes only a slot that passes free's checks",
+        ),
         *(caches if plan.cache_entries else ()),
         Proof(
             "lookup.slots",

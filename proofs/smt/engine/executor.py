@@ -25,7 +25,8 @@ _MOST_TURNS = 1 << 17  # of a loop whose exit test is a constant each time
 _MOST_UNCERTAIN_TURNS = 80
 BODY = "@proof_the_body"  # to a stand-in, the function that it stands in for
 _NOTHING = Value(FALSE)
-_WITHOUT_EFFECT = ("@llvm.lifetime.", "@llvm.prefetch", "@llvm.invariant.start")
+# A va_list is only ever passed on, and so may hold anything.
+_WITHOUT_EFFECT = ("@llvm.lifetime.", "@llvm.prefetch", "@llvm.invariant.start", "@llvm.va_")
 
 Return = tuple[Guard, Value] | None  # None: no path returns
 Primitive = Callable[["Executor", Guard, list[Term]], Return]

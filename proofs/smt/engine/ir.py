@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 
@@ -113,7 +113,14 @@ class Instruction:
     labels: tuple[str, ...] = ()
     numbers: tuple[int, ...] = ()  # an alignment, or the indices into an aggregate
     result: str = ""
-    place: str = field(default="", repr=False)  # names its line in the module's debug information
+    place: str = ""  # names its line in the module's debug information
+
+    def __repr__(self) -> str:
+        """The same in every process, and on any line: kept verdicts are known by it."""
+        words = sorted(self.words)
+        return repr(
+            (self.op, self.type, self.operands, words, self.labels, self.numbers, self.result)
+        )
 
 
 @dataclass(frozen=True)
