@@ -105,6 +105,26 @@ PROOF large_canary(size_t which) {
   proof_require(canaries.inspect(*block) == Canaries::kBroken, "an overflow is found");
 }
 
+// Whether the end of a block's last page looks discarded.
+PROOF large_zeros(size_t /*only*/) {
+  static Range range;
+  static size_t watched;
+  range.bytes = any_bits("bytes", 17), watched = any_bits("byte", 17);
+  range.start = as_address(proof_region("the range", range.bytes, 1));
+  const bool is_all_zero = any_bool("it is all zero");
+  if (is_all_zero) __builtin_memset(as_pointer(range.start), 0, range.bytes);
+  proof_loop("LargeCanary::is_zero", 0, [](bool given) {
+    const size_t left = proof_local("range");
+    holds(given,
+          left <= range.bytes &&
+              (watched < left || watched >= range.bytes || byte_at(range.start + watched) == 0),
+          "each byte that it passed is zero");
+  });
+  const bool zero = Canaries::is_zero(range);
+  proof_require(zero ? watched >= range.bytes || byte_at(range.start + watched) == 0 : !is_all_zero,
+                "it says just that");
+}
+
 // To any size that its span has room for, whichever calls fail.
 PROOF large_resize(size_t which) {
   Large& large = any_heap_with_a_block(which);

@@ -10,7 +10,7 @@ using Large = LargeHeap<Plan, Process>;
 LargeBlock* old;
 size_t size, usable, watched, releases;
 uintptr_t fresh, resized;
-bool is_locked, was_refused, was_lost;
+bool is_readable, is_locked, was_refused, was_lost;
 
 bool has_the_old_byte(uintptr_t block) {
   return watched >= min(size, usable) || byte_at(block + watched) == byte_at(old->key + watched);
@@ -20,6 +20,7 @@ void* new_block(size_t bytes, Kind kind, bool zeroed) {
   proof_require(bytes == size && kind == Kind::kMalloc && !is_locked,
                 "a new block has the new size");
   proof_require(old->seized, "the old block is kept from other threads meanwhile");
+  proof_require(is_readable || size == 0 || size > usable, "a shrink reads no page that is shut");
   if (any_bool("memory is out")) return nullptr;
   fresh = as_address(proof_region("the new block", size, 16));
   proof_assume(!zeroed || watched >= size || byte_at(fresh + watched) == 0);
@@ -36,6 +37,7 @@ PROOF large_realloc(size_t stays_large) {
   old->key = as_address(proof_region("the old block", old->bytes, 4096));
   old->freed = any_bool("freed"), old->seized = false, usable = Large::usable(*old);
   proof_assume(old->bytes != 0);
+  is_readable = any_bool("it can be read");
   size = proof_any("new size"), watched = any_bits("byte", 55);
   proof_assume((size > Sizes<Plan>::kMostSmall) == (stays_large != 0));
   const uintptr_t pointer = any_bool("it is the block") ? old->key : proof_any("pointer");
@@ -55,7 +57,9 @@ PROOF large_realloc(size_t stays_large) {
   replace("Mutex::release", +[] { is_locked = false; });
   replace("AvlTree::floor", +[](void*, uintptr_t key) { return old->key <= key ? old : nullptr; });
   replace("LargeCanary::inspect", +[] { return Large::Canaries::kIntact; });
-  replace("Linux::readable", +[] { return any_bool("it can be read"); });
+  replace(
+      "Linux::readable",
+      +[](Range range) { return range.start != old->key || range.bytes < size || is_readable; });
   replace("could_map", +[] { return any_bool("there is room"); });
   replace("State::reclaim", +[] { return false; });
   replace("State::react", +[](Misuse misuse) { was_refused |= bool(misuse); });

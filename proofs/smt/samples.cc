@@ -62,6 +62,7 @@ void any_pool() {
 void require_idle() {
   const auto& of_class = pool->places_.classes_[c.index];
   if (!sample->mapped.get()) {
+    proof_require(!sample->spoiled, "what was spoiled has gone with its pages");
     proof_require(its_list == &of_class.unmapped || (its_list == nullptr && kernel.refused),
                   "an unmapped place can serve again");
   } else {
@@ -105,6 +106,41 @@ PROOF sample_allocate(size_t which) {
   proof_require(!watched.is_in(pages_of(between(block, rear))) || watched.is_fresh(),
                 "its pages are fresh");
   hand_over_place(false, true), require_no_leak();
+}
+
+// From any address to the record of the place around it. The case is a class.
+PROOF sample_find(size_t index) {
+  const size_t stride = Layout::stride(Plan::classes[index]), most = kSegmentBytes / stride;
+  const size_t places = 1 + any_below("places - 1", max<size_t>(most, 1)),
+               number = any_below("place", max<size_t>(most, 1));
+  static Segment<Plan> segment;
+  const uintptr_t base = (1 + any_bits("segment - 1", 55 - Plan::segment_shift)) * kSegmentBytes,
+                  address = proof_any("address");
+  auto& header =
+      any_object<SampleSegment>("header", sizeof(SampleSegment) + places * sizeof(Sample*));
+  header = {&Plan::classes[index], stride, places};
+  segment.publish_bare(base, &header);
+  replace("Directory::entry", +[] { return &segment; });
+  static Sample* other;
+  sample = &any_object<Sample>("sample"), other = &any_object<Sample>("another");
+  proof_assume(number < places);
+  sample->place = {base + number * stride,
+                   number + 1 == most ? kSegmentBytes - number * stride : stride};
+  static Atomic<Sample*> link;
+  static size_t own, count;
+  own = number, count = places;
+  replace(
+      "SampleSegment::sample", +[](void*, size_t wanted) {
+        proof_require(wanted < count, "it keeps to the segment's places");
+        return link.store<kRelaxed>(wanted == own                 ? sample
+                                    : any_bool("it has a record") ? other
+                                                                  : nullptr),
+               &link;
+      });
+  const bool is_inside = sample->place.start <= address && address < sample->place.end();
+  proof_require(
+      (Layout::find(any_object<Directory<Plan>>("directory"), address) == sample) == is_inside,
+      "just the addresses of a place lead to its record");
 }
 
 PROOF sample_check(size_t /*only*/) {

@@ -134,6 +134,9 @@ PROOF slab_carve(size_t which) {
   proof_subject("SizeClass::carve");
   const bool opened = slabs->carve();
   proof_possible(opened && is_open(the_slab.node().list), "a slab");
+  proof_require(!opened || (slabs->next_.segment == picked.slab.segment &&
+                            slabs->next_.index == picked.slab.index + 1),
+                "the next to be carved follows it");
 }
 
 PROOF slab_add_partial(size_t /*only*/) {
@@ -161,7 +164,7 @@ PROOF slab_purge(size_t /*only*/) {
   proof_assume(slabs->has_warm_slab() && held <= kCapacity);
   const Then before;
   static size_t purged;
-  replace("SlabMemory::find_dirty_slot", +[] { return proof_any("a dirty slot"); });
+  replace("SlabMemory::find_dirty_slot", +[] { return proof_ghost(4, 0); });
   replace(
       "SlabMemory::purge", +[](void* memory, OneSlab slab) {
         proof_require(picked.list == &slabs->list(List::kWarm) && picked.is_oldest,
@@ -190,6 +193,10 @@ PROOF slab_purge(size_t /*only*/) {
   held_after = slabs->list(List::kQuarantine).size();
   const List list = the_slab.node().list;
   proof_possible(!found, "a purge");
+  const uintptr_t dirty = Plan::check_on_allocate && Plan::abort_on_misuse ? proof_ghost(4, 0) : 0;
+  proof_require(
+      dirty != 0 ? found.mistake == Mistake::kWriteAfterFree && found.address == dirty : !found,
+      "a write after free is reported");
   if (found) return proof_require(before.is_so_now() && held_after == held, "a dirty slab stays");
   proof_require(held_after == min(held + 1, kCapacity),
                 "the quarantine gains it, up to its length");
@@ -254,6 +261,8 @@ PROOF slab_prefault(size_t /*only*/) {
   replace("Linux::populate", +require_in_slab);
   replace("Linux::touch", +[](uintptr_t address) { require_in_slab({address, 8}); });
   slabs->memory().prefault(the_slab, bytes, any_bool("all of it"));
+  proof_require(c.size > Plan::page_size || bytes <= node.touched * Plan::page_size,
+                "short slots lie among the touched pages before they are used");
   proof_require(touched <= node.touched && node.touched <= pages && before.is_so_now(),
                 "only its count of touched pages changes, within the slab");
 }
@@ -345,6 +354,7 @@ PROOF slab_unmap(size_t which) {
     replace("IndexList::front", +[] { return SlabId(any_bits("an id", 32)); });
     replace(
         "SizeClass::slab_with", +[](void*, SlabId id) {
+          proof_require(id != 0, "no link is followed past an end");
           const size_t index = proof_ghost(3, id) % kMostSlabs;
           proof_assume(index < c.slabs);
           return OneSlab{listed, index};

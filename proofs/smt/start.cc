@@ -13,6 +13,20 @@ void* zeroed(size_t bytes) {
   return __builtin_memset(memory, 0, bytes);
 }
 
+size_t splits;
+
+Seed nth_seed(size_t number) {
+  Seed seed{};
+  for (size_t i = 0; i < 8; i++)
+    seed.words[i] = static_cast<uint32_t>(proof_ghost(0, 8 * number + i));
+  return seed;
+}
+
+bool is_nth_seed(const Seed& seed, size_t number) {
+  const size_t word = any_below("word", 8);
+  return seed.words[word] == nth_seed(number).words[word];
+}
+
 void stand_in_for_the_host() {
   replace("Mutex::acquire", +[] { return true; }), replace("Mutex::release", +[] {});
   replace("Linux::page_size", +[] { return Plan::page_size; });
@@ -34,8 +48,12 @@ PROOF heap_start(size_t /*only*/) {
   stand_in_for_the_host();
   replace("MetadataPool::allocate", +[](void*, size_t bytes) { return zeroed(bytes); });
   replace("Linux::prepare", +[] {}), replace("Tagging::enable", +[] {});
-  replace("Linux::entropy", +[](Seed* seed) { *seed = any_object<Seed>("entropy"); });
-  replace("RandomStream::split", +[](Seed* seed) { *seed = any_object<Seed>("a seed"); });
+  replace("Linux::entropy", +[](Seed* seed) { *seed = nth_seed(0); });
+  replace(
+      "RandomStream::split", +[](Seed* seed, RandomStream& from) {
+        proof_require(is_nth_seed(from.key_, 0), "secrets come from the kernel's entropy");
+        *seed = nth_seed(++splits);
+      });
   replace(
       "Linux::make_read_only", +[](Range range) {
         proof_require(
@@ -83,6 +101,13 @@ PROOF heap_start(size_t /*only*/) {
                     registry.vacant_bytes() == 0 && large.stash_.empty() && large.blocks_ == 0 &&
                     large.bytes_ == 0 && !small.ground.resources.pages.has_marked(),
                 "there is no large block");
+  Seed keys{};
+  __builtin_memcpy(keys.words, root->checks().canary.keys_, 16);
+  const Seed second = nth_seed(2);
+  proof_require(splits == 2 && is_nth_seed(large.random_.key_, 1) &&
+                    keys.words[0] == second.words[0] && keys.words[1] == second.words[1] &&
+                    keys.words[2] == (second.words[2] | 1) && keys.words[3] == second.words[3],
+                "the large blocks and the canaries each have a secret of their own");
   const auto* resources = &small.ground.resources;
   proof_require(large.page_ == Plan::page_size && large.resources_ == resources &&
                     registry.resources_ == resources && large.canary_ == &root->checks().canary &&

@@ -123,6 +123,55 @@ PROOF race_to_free(size_t /*only*/) {
 
 namespace {
 
+const void* way_in;
+size_t steps;
+
+// Each step that the action makes on the word must order what lies behind it.
+template <class Action>
+void require_ordered(const void* word, Action action) {
+  way_in = word, steps = 0;
+  proof_on_atomic([](const void* address, int memory_order, bool done) {
+    if (address != way_in || !done) return;
+    proof_require(memory_order != __ATOMIC_RELAXED,
+                  "what is read with no lock is released and acquired");
+    steps++;
+  });
+  action();
+  proof_on_atomic(nullptr);
+  proof_require(steps != 0, "the word is used");
+}
+
+}  // namespace
+
+// The words through which a thread comes, with no lock, to what another has made.
+PROOF ways_in(size_t /*only*/) {
+  auto& root = any_object<Root<Plan, Process>>("root");
+  require_ordered(&root.fixed_->table, [&] { static_cast<void>(root.table()); });
+  require_ordered(&root.fixed_->state, [&] { static_cast<void>(root.started_state()); });
+  auto& directory = any_object<Directory<Plan>>("directory");
+  require_ordered(directory.offsets_, [&] { static_cast<void>(directory.at(0)); });
+  require_ordered(directory.offsets_, [&] { static_cast<void>(directory.leaf_of(0)); });
+  auto& segment = any_object<Segment<Plan>>("entry");
+  require_ordered(&segment.word_, [&] { segment.publish(0, 0, Plan::classes[0], nullptr); });
+  require_ordered(&segment.word_, [&] { segment.publish_bare(0, nullptr); });
+  require_ordered(&segment.word_, [&] { static_cast<void>(segment.route(0)); });
+  require_ordered(&segment.word_, [&] { static_cast<void>(segment.metadata_if_bare(0)); });
+  const Slot slot = {0, &any_object<Cell>("cells", 2 * sizeof(Cell))};
+  require_ordered(slot.cell, [&] { slot.make_live(Plan::classes[0], 1, Kind::kMalloc); });
+  require_ordered(slot.cell, [&] { static_cast<void>(slot.state()); });
+  auto& node = any_object<SlabNode>("node");
+  require_ordered(&node.mapped, [&] { node.mapped = !node.mapped; });
+  auto& sample = any_object<Sample>("sample");
+  require_ordered(&sample.phase, [&] { static_cast<void>(sample.judge(0)); });
+  auto& arenas = any_object<Arenas<Plan, Process>>("arenas");
+  arenas.open_.store<kRelaxed>(0);
+  replace("Arenas::bind", +[] {});
+  require_ordered(&arenas.open_,
+                  [&] { arenas.open_next(any_object<Ground<Plan, Process>>("ground")); });
+}
+
+namespace {
+
 // Every lock's place in the lock order, as runtime/heap/state.h gives it.
 struct Order {
   void add(OneMutex& next) { mutexes[count++] = &next; }

@@ -55,6 +55,11 @@ def proofs(config: Config) -> list[Proof]:
             "counts of open arenas",
         ),
         Proof(
+            "locks.ways-in",
+            "threads:ways_in",
+            "each word that leads to shared data with no lock is released and acquired",
+        ),
+        Proof(
             "slots.race",
             "threads:race_to_free",
             "of any number of threads that free a small block, no two succeed",

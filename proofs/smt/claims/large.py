@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from generator.config.schema import Config
+from generator.plan.planner import make_plan
 
 from . import Proof, page_sizes
 
@@ -95,6 +96,7 @@ def _of_the_invariant(config: Config) -> list[Proof]:
 
 def proofs(config: Config) -> list[Proof]:
     pages = page_sizes(config)
+    zeros = Proof("large.zeros", "large:large_zeros", "only a page of zeros passes for discarded")
     return [
         *_of_the_invariant(config),
         Proof(
@@ -120,6 +122,7 @@ def proofs(config: Config) -> list[Proof]:
             pages,
             "page sizes",
         ),
+        *([zeros] if make_plan(config).exact_canaries else []),
         Proof(
             "large.resize",
             "large:large_resize",

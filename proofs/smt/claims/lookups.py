@@ -35,6 +35,14 @@ def proofs(plan: Plan) -> Iterator[Proof]:
         "alignments",
         linear=True,
     )
+    page = config.target.page_size
+    yield Proof(
+        "samples.find",
+        "samples:sample_find",
+        "of all addresses, exactly those of a place lead to its sample",
+        list({-(-c.size // page): c.index for c in plan.classes}.values()),
+        linear=True,
+    )
     yield Proof(
         "samples.check",
         "samples:sample_check",
