@@ -181,6 +181,38 @@ PROOF batch_take(size_t /*only*/) {
                 "a slab moves to the full ones just when it is full");
 }
 
+// A batch that is dealt in lanes, of which bitmap.turns and bitmap.lane speak.
+PROOF batch_in_lanes(size_t /*only*/) {
+  auto& slabs = any_class();
+  static size_t wanted, taken;
+  static const Pick* picks;
+  wanted = 1 + any_below("wanted - 1", kMostSlots), taken = node->taken;
+  picks = &any_object<Pick>("picks", wanted);
+  proof_assume(taken < c.slots);
+  replace("Slab::slot", +[](void*, void*, size_t number) { return slot_at(number); });
+  replace(
+      "SlabMemory::prefault", +[](void*, void*, size_t, size_t bytes) {
+        proof_require(bytes == c.slab_bytes,
+                      "any slot of the slab may be next, so all is faulted in");
+      });
+  replace("Bitmap::take_lowest", +[] { proof_stop(); });
+  replace("SizeClass::directions", +[] { return proof_any("directions"); });
+  replace(
+      "deal_in_lanes", +[](void*, uint64_t* bitmap, void*, size_t, const Pick* from, size_t count) {
+        proof_require(bitmap == words && count != 0 &&
+                          count <= min(min(wanted, c.slots - taken), kMostDealt) &&
+                          from + count == picks + wanted,
+                      "it deals free slots of the slab, for the last of the picks");
+        batch_length = count;
+      });
+  Slot* const out = &any_object<Slot>("out", wanted * sizeof(Slot));
+  const size_t count =
+      slabs.take_from({&any_object<Segment<Plan>>("entry"), 0}, out, wanted, picks);
+  proof_require(count == batch_length && node->taken == taken + count, "the count follows");
+  proof_require(moved_to == (taken + count == c.slots ? List::kFull : List::kNone),
+                "a slab moves to the full ones just when it is full");
+}
+
 PROOF batch_give_back(size_t /*only*/) {
   auto& slabs = any_class();
   const size_t taken = node->taken, total = slabs.taken_;

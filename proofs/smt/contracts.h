@@ -21,6 +21,19 @@ inline const Segment<Plan>* directory_at(const Directory<Plan>* directory, size_
   return entry;
 }
 
+// For the steps of a look-up that a proof takes as given.
+inline void require_the_address(uintptr_t address) {
+  proof_require(address == the_address, "the address itself is looked up");
+}
+
+inline const Segment<Plan>* entry_of(void* /*directory*/, uintptr_t address) {
+  return require_the_address(address), the_entry;
+}
+
+inline size_t route_of(void* /*segment*/, uintptr_t address) {
+  return require_the_address(address), the_class->index + 1;
+}
+
 // A quotient is right if what it leaves is neither negative nor as large as the divisor.
 inline Segment<Plan>::Position segment_position(const ClassPlan* given, uintptr_t address) {
   const Contract contract;

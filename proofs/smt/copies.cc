@@ -100,9 +100,12 @@ PROOF slot_room(size_t index) {
   the_entry = &any_object<Segment<Plan>>("entry");
   the_slot = {0, &any_object<Cell>("cells", c.cells * sizeof(Cell))};
   cell_offset = c.states_at + stride * c.record_bytes + number * c.cells * sizeof(Cell);
-  replace("Directory::leaf_of", +[] { return uintptr_t{1}; });
-  replace("Directory::entry_in", +[] { return the_entry; });
-  replace("Segment::route", +[] { return size_t{the_class->index} + 1; });
+  replace(
+      "Directory::leaf_of",
+      +[](void*, uintptr_t at) { return require_the_address(at), uintptr_t{1}; });
+  replace(
+      "Directory::entry_in", +[](void* of, uintptr_t, uintptr_t at) { return entry_of(of, at); });
+  replace("Segment::route", route_of);
   // It runs as it is. Naming each quotient keeps the products apart, which spares the solver.
   quotients[0] = static_cast<uint32_t>(stride), quotients[1] = static_cast<uint32_t>(number);
   replace(
@@ -119,7 +122,7 @@ PROOF slot_room(size_t index) {
 
   const SlotState state = the_slot.state();
   const size_t usable = Plan::exact_canaries ? the_slot.size(c, state) : capacity(c);
-  const size_t room = heap.known_room(as_pointer(base + offset));
+  const size_t room = heap.known_room(as_pointer(the_address = base + offset));
   proof_require(room == (number < c.slots && state.is_live() ? excess(usable, within) : 0),
                 "the room ends where the live block does");
 }

@@ -2,6 +2,7 @@
 #include <cerrno>
 #include <new>
 
+#include "api/libc_names.h"
 #include "world.h"
 
 extern "C" {
@@ -219,10 +220,17 @@ void call_delete(bool array, void* block, Arguments... arguments) {
 // In a program that replaces none of them, and has no new-handler. The case's bits say whether the
 // form is for an array, and aligned; above those come new, nothrow new, and three kinds of delete.
 PROOF cxx_operator(size_t which) {
+  static size_t which_form;
+  which_form = which / 4;
   stand_in_for_the_heap();
   replace("known_direct", +[] { return any_bool("the route is known"); });
   replace("is_direct", +[] { return true; });
-  replace("current_new_handler", +[]() -> void* { return nullptr; });
+  replace("current_new_handler", +[] { return which_form == 1 ? proof_ghost(0, 0) : 0; });
+  replace(
+      "new_or_null", +[] {
+        proof_require(answer == 0, "the new-handler is tried only when memory is out");
+        proof_stop();
+      });
   replace(
       "throw_bad_alloc", +[] {
         proof_require(answer == 0 && requests != 0, "new throws only when memory is out");
@@ -240,10 +248,13 @@ PROOF cxx_operator(size_t which) {
     return proof_require(block == 0 || requests == 1, "and asks for no other");
   }
   // A size that no type has may have been rounded up by the C++ library's own aligned new.
-  if (form == 4 && aligned) proof_assume(size != 0 && (size & (alignment - 1)) == 0);
   void* const block = as_pointer(proof_any("block"));
+  replace("Heap::object_size", +[] { return proof_ghost(0, 1); });
+  const size_t rounded = (max<size_t>(size, 1) + alignment - 1) & ~(alignment - 1);
+  const bool was_rounded = form == 4 && aligned && !kTellsNewFromMalloc && block != nullptr &&
+                           size < rounded && rounded <= proof_ghost(0, 1);
   const std::nothrow_t tag;
-  require_call({Asks::kRelease, block, size, 1, kind, form == 4}, 0, [&] {
+  require_call({Asks::kRelease, block, was_rounded ? rounded : size, 1, kind, form == 4}, 0, [&] {
     if (form == 2) aligned ? call_delete(array, block, given) : call_delete(array, block);
     if (form == 3) aligned ? call_delete(array, block, given, tag) : call_delete(array, block, tag);
     if (form == 4) {

@@ -75,6 +75,26 @@ PROOF list_remove(size_t /*only*/) {
       AnyList::was_before, [&](auto at) { any.list.remove(id, at); });
 }
 
+// The ids are those of the list's nodes, in their order.
+PROOF list_nth(size_t /*only*/) {
+  static size_t wanted, steps;
+  static constexpr auto id_at = [](size_t position) {
+    return static_cast<SlabId>(proof_ghost(0, position));
+  };
+  auto& list = any_object<IndexList<SlabId>>("list");
+  list.front_ = id_at(0), wanted = any_bits("position", 32);
+  proof_loop("IndexList::nth", 0, [](bool given) {
+    holds(given, proof_local("position") <= wanted, "it counts down");
+    steps = wanted - proof_local("position");
+    holds(given, proof_local("id") == id_at(steps), "each step is to the next node");
+  });
+  const auto links = [](SlabId id) {
+    proof_require(id == id_at(steps) && steps < wanted, "it goes no further than it must");
+    return Links<SlabId>{0, id_at(steps + 1)};
+  };
+  proof_require(list.nth(wanted, links) == id_at(wanted), "it gives the node at that position");
+}
+
 // A class's six lists, among any number of slabs. The invariant is AnyList's for each list, whose
 // members are the class's nodes that name it. So each node is on just the list that it names.
 PROOF slab_move(size_t /*only*/) {

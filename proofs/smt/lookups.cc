@@ -59,8 +59,8 @@ PROOF slot_lookup(size_t index) {
   auto& segment = any_object<Segment<Plan>>("entry");
   segment.publish(base, 0, c, proof_object("metadata", c.metadata_bytes));
   the_entry = &segment;
-  replace("Directory::entry", +[] { return the_entry; });
-  replace("Segment::route", +[] { return size_t{the_class->index} + 1; });
+  replace("Directory::entry", entry_of);
+  replace("Segment::route", route_of);
   replace("Segment::plan", +[] { return the_class; });
   replace("Segment::base", +[] { return the_address - (the_address & (kSegmentBytes - 1)); });
   replace("Segment::position", segment_position);

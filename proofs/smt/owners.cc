@@ -27,6 +27,7 @@ OneThread* thread;
 Owned *mine, *parked, *fresh, *shared;
 const ClassPlan* c;
 bool has_registry, has_shared;
+bool is_watched;  // its end will be noticed, or is the process's
 size_t home, the_arena, joins, claims, slots_moved;
 uint32_t threads_before;
 bool claimed_before;
@@ -159,7 +160,10 @@ void stand_in_for_the_registry() {
         small->arenas.open_.store<kRelaxed>(open_arenas() + opens);
         return opens;
       });
-  for (const char* name : {"Process::is_lent", "Linux::forking", "Linux::watch_thread"}) {
+  replace(
+      "Linux::watch_thread",
+      +[] { return any_bool("its end can be watched") && (is_watched = true); });
+  for (const char* name : {"Process::is_lent", "Linux::forking"}) {
     replace(name, +[] { return any_bool("the host's answer"); });
   }
   for (const char* name :
@@ -177,6 +181,7 @@ void holds_of_the_thread(bool given) {
         !thread->has_cache() || (phase == Phase::kRunning &&
                                  static_cast<Owned*>(thread->cache)->owner == Owner::kThread),
         "only a running thread has a cache");
+  holds(given, phase != Phase::kRunning || is_watched, "a running thread is watched");
   for (const Owned* cache : {mine, parked, fresh, shared}) {
     holds(given, cache->owner != Owner::kThread || cache == thread->cache, "no cache is lost");
   }
@@ -215,6 +220,7 @@ void any_thread() {
   small->arenas.open_.store<kRelaxed>(proof_any("open arenas", kAllArenas));
   home = any_below("its home", Plan::arenas), the_arena = any_below("its arena", kAllArenas);
   joins = proof_any("it has joined", 1), claims = proof_any("it has a claim", 1);
+  is_watched = Linux::single_threaded() || any_bool("it is watched");
   const bool has_cache = Plan::thread_caches && any_bool("it has a cache");
   mine = any_cache("its cache", has_cache ? Owner::kThread : Owner::kOthers),
   parked = any_cache("a parked cache", Owner::kOthers);

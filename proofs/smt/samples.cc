@@ -169,6 +169,27 @@ PROOF sample_check(size_t /*only*/) {
                 "exactly the live, intact samples pass, and a mistake is named");
 }
 
+// malloc_usable_size and the size of an object, for any address that leads to a sample.
+PROOF sample_measure(size_t /*only*/) {
+  any_pool(), any_live_sample();
+  const auto phase = static_cast<uint8_t>(any_below("phase", 4));
+  sample->phase.store<kRelaxed>(phase);
+  replace("SamplePaths::find", +[] { return sample; });
+  const uintptr_t address = proof_any("address"), start = sample->start.get();
+  const bool interior = any_bool("any pointer will do");
+  Misuse otherwise;
+  size_t usable = 0;
+  const bool measured = SamplePaths<Plan, Process>::measure(as_pointer(address), heap.root_,
+                                                            otherwise, interior, usable);
+  proof_require(
+      measured == (phase == Sample::kLive && (interior ? address >= start : address == start)),
+      "just a live sample has a size");
+  const uintptr_t end = start + (Plan::exact_canaries ? sample->size.get() : capacity(c));
+  proof_require(
+      measured ? usable == excess(end, address) : otherwise.address == address && otherwise,
+      "it ends where its block does");
+}
+
 // The case is 0 for a free, 1 for the end of its quarantine, and 2 for mapping a place.
 PROOF sample_place(size_t which) {
   any_pool();

@@ -101,8 +101,12 @@ PROOF slab_reopen(size_t which) {
   at_first = &before;
   replace("SizeClass::reopen", class_reopen);
   proof_subject("SizeClass::reopen");
+  static size_t length_before = SIZE_MAX;
   proof_loop("SizeClass::reopen", 0, [](bool given) {
     between_turns(given);
+    const size_t length = slabs->list(reopened_from).size();
+    if (given) length_before = length;
+    holds(given, given || length < length_before, "each turn shortens the list");
     const Then now;
     holds(given,
           is_open(now.list) == is_open(at_first->list) && now.mapped == at_first->mapped &&

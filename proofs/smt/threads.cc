@@ -114,6 +114,9 @@ PROOF race_to_free(size_t /*only*/) {
   const SlotState live = slot.state(),
                   dead = SlotState::dead(SlotState::kFreed, any_bits("tag", 4));
   proof_assume(live.is_live());
+#ifdef TEMPER_KNOWS_THREAD_COUNT
+  proof_require(Linux::single_threaded() == (__libc_single_threaded != 0), "it asks the C library");
+#endif
   proof_on_atomic(step_on_the_state);
   const bool won = slot.end_life<Process>(live, dead);
   proof_require(changes == (won ? 1 : 0), "a free that loses changes nothing");
@@ -163,6 +166,7 @@ PROOF ways_in(size_t /*only*/) {
   require_ordered(&node.mapped, [&] { node.mapped = !node.mapped; });
   auto& sample = any_object<Sample>("sample");
   require_ordered(&sample.phase, [&] { static_cast<void>(sample.judge(0)); });
+  require_ordered(&sample.phase, [&] { static_cast<void>(sample.has_pages()); });
   auto& arenas = any_object<Arenas<Plan, Process>>("arenas");
   arenas.open_.store<kRelaxed>(0);
   replace("Arenas::bind", +[] {});

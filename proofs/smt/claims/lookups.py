@@ -48,6 +48,7 @@ def proofs(plan: Plan) -> Iterator[Proof]:
         "samples:sample_check",
         "of all addresses and claims, exactly those of a live, intact sample pass",
     )
+    yield Proof("samples.measure", "samples:sample_measure", "a live sample's size is its block's")
     yield Proof(
         "samples.places",
         "samples:sample_place",

@@ -42,6 +42,11 @@ def proofs(plan: Plan) -> list[Proof]:
         "dealing in lanes serves each turn once, from its own part of the slab while that lasts",
         [c.index for c in plan.classes if c.lanes],
     )
+    dealt = Proof(
+        "bitmap.dealt",
+        "batches:batch_in_lanes",
+        "a batch in lanes fits its slab and its picks; the count and the list follow",
+    )
     return [
         Proof(
             "paths.free",
@@ -124,7 +129,7 @@ def proofs(plan: Plan) -> list[Proof]:
             (0, 1),
             "directions",
         ),
-        *([lanes] if lanes.cases else []),
+        *([lanes, dealt] if lanes.cases else []),
         Proof(
             "bitmap.batch",
             "batches:batch_take",
@@ -145,6 +150,7 @@ def proofs(plan: Plan) -> list[Proof]:
             "bitmaps:bitmap_clear",
             "giving a slot back clears its bit alone, where the next search finds it",
         ),
+        Proof("list.nth", "lists:list_nth", "a walk along a list of any length stops where asked"),
         Proof("list.push", "lists:list_push", "a list of any length gains just its new back"),
         Proof("list.remove", "lists:list_remove", "a list of any length loses just that node"),
     ]
