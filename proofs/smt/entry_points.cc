@@ -264,4 +264,44 @@ PROOF cxx_operator(size_t which) {
   });
 }
 
+// In a program that replaces some of them, each form of delete falls back on the one that the
+// standard names. The case is as above, for the three kinds of delete.
+PROOF cxx_fallback(size_t which) {
+  const bool array = (which & 1) != 0, aligned = (which & 2) != 0;
+  const size_t form = 2 + which / 4, size = proof_any("size");
+  static void *block, *due;
+  static size_t alignment;
+  static bool keeps_alignment;
+  block = as_pointer(proof_any("block")),
+  alignment = size_t{1} << any_below("logarithm of the alignment", 64);
+  keeps_alignment = aligned && (form != 2 || array);
+  if (form == 2 && !array) {
+    due = proof_function("free");
+  } else if (form != 2 && array) {
+    due = proof_function(aligned ? "_ZdaPvSt11align_val_t" : "_ZdaPv");
+  } else {
+    due = proof_function(aligned ? "_ZdlPvSt11align_val_t" : "_ZdlPv");
+  }
+  replace("known_direct", +[] { return false; }), replace("is_direct", +[] { return false; });
+  replace(
+      "as_linked", +[](void* function) {
+        proof_require(function == due, "it falls back on the right function");
+        if (function != due) proof_stop();
+        static constexpr auto plain = [](void* given) {
+          proof_require(given == block, "with the block"), requests++;
+        };
+        static constexpr auto with_alignment = [](void* given, size_t to) {
+          proof_require(to == alignment, "and its alignment"), plain(given);
+        };
+        return keeps_alignment ? reinterpret_cast<void*>(+with_alignment)
+                               : reinterpret_cast<void*>(+plain);
+      });
+  const std::align_val_t given{alignment};
+  const std::nothrow_t tag;
+  if (form == 2) aligned ? call_delete(array, block, given) : call_delete(array, block);
+  if (form == 3) aligned ? call_delete(array, block, given, tag) : call_delete(array, block, tag);
+  if (form == 4) aligned ? call_delete(array, block, size, given) : call_delete(array, block, size);
+  proof_require(requests == 1, "once");
+}
+
 }  // namespace temper

@@ -47,6 +47,12 @@ struct Page {
 
 inline Page watched, second;
 
+inline Page page_at(uintptr_t address) {
+  Page page{};
+  page.address = address;
+  return page;
+}
+
 inline struct {
   enum Markers : uint8_t { kReal, kFake, kAbsent };
 

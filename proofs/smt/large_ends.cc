@@ -34,7 +34,7 @@ void stand_in_for_the_oldest() {
 // A loop whose every turn starts and ends with the lock's invariant.
 void between_turns(bool given) {
   if (!given) return give_back(*subject), hand_over_counts(false), require_no_leak();
-  watched = {.address = any_pages("the watched page", 56)}, second = {};
+  watched = page_at(any_pages("the watched page", 56)), second = {};
   forget_the_kernel(), hand_over_counts(true);
   static_cast<Span&>(*subject) = any_span();
   subject->is_taken = false;

@@ -146,7 +146,7 @@ inline Record& any_record() {
 
 // For the block that an operation is about.
 inline void take_subject(Record& record, Role role) {
-  second = {.address = record.key - kernel.page};
+  second = page_at(record.key - kernel.page);
   kernel.span = record.all(), kernel.hole = {};
   kernel.mixed = role == Role::kLive ? record.body() : record.all();
   hand_over(true, record, role);
@@ -248,7 +248,7 @@ inline void hand_over_kept(bool taking, Range extent) {
 inline Range take_extent() {
   proof_require(!large->stash_.empty(), "the stash has an extent");
   const Range extent = {any_pages("an extent", 56), any_pages("its bytes", 56)};
-  second = {.address = extent.start};
+  second = page_at(extent.start);
   hand_over_kept(true, extent);
   large->stash_.count_--;
   return extent;

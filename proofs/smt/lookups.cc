@@ -117,10 +117,9 @@ PROOF outline(size_t which) {
     proof_on_atomic(require_odd_count);
   }
   if (which == 0) {
-    const Span span = {.start = any_bits("start", 56),
-                       .key = any_bits("key", 56),
-                       .bytes = any_bits("bytes", 56),
-                       .end = any_bits("end", 56)};
+    Span span{};
+    span.start = any_bits("start", 56), span.key = any_bits("key", 56);
+    span.bytes = any_bits("bytes", 56), span.end = any_bits("end", 56);
     const size_t size = proof_any("size"), usable = proof_any("usable");
     const bool freed = any_bool("freed");
     proof_assume(below->key <= span.start && span.start < span.end && span.end <= limit);

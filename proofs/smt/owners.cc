@@ -214,7 +214,7 @@ Owned* any_cache(const char* name, Owner owner) {
 
 void any_thread() {
   static ClassPlan of;
-  of = {.index = static_cast<uint32_t>(any_below("class", Plan::class_count)), .magazine = 1};
+  of.index = static_cast<uint32_t>(any_below("class", Plan::class_count)), of.magazine = 1;
   c = &of;
   small = &any_object<Small>("small heap"), thread = &any_object<OneThread>("thread");
   small->arenas.open_.store<kRelaxed>(proof_any("open arenas", kAllArenas));

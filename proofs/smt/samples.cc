@@ -198,7 +198,7 @@ PROOF sample_place(size_t which) {
       +[](void* list) { return proof_require(list == its_list, "the oldest is next"), sample; });
   if (which == 0) {
     any_live_sample();
-    its_list = &pool->live_, second = {.address = sample->place.start};
+    its_list = &pool->live_, second = page_at(sample->place.start);
     kernel.mixed = Layout::open_pages(*sample);
     hand_over_place(true, true);
     replace(

@@ -122,7 +122,8 @@ PROOF class_take(size_t /*only*/) {
 }
 
 PROOF arenas_give_back(size_t /*only*/) {
-  static const ClassPlan c = {.index = 0};
+  static ClassPlan c;
+  c.index = static_cast<uint32_t>(any_below("class", Plan::class_count));
   arenas = &any_object<Arenas<Plan, Process>>("arenas");
   arenas->ground_ = &any_object<Ground<Plan, Process>>("ground");
   count = length = proof_any("count", kMostSlots),

@@ -2,6 +2,8 @@
 
 import pytest
 
+from generator import paths
+from proofs.prover import mutants
 from proofs.prover.edits import edits
 
 
@@ -18,6 +20,14 @@ from proofs.prover.edits import edits
 )
 def test_edits(line, made):
     assert {after for _, after in edits(line)} == made
+
+
+def test_each_harmless_edit_can_still_be_made():
+    assert mutants.harmless()
+    for file, before, after in mutants.harmless():
+        lines = (paths.RUNTIME / file).read_text().splitlines()
+        made = {new.strip() for line in lines if line.strip() == before for _, new in edits(line)}
+        assert after in made, (file, before)
 
 
 @pytest.mark.full

@@ -8,7 +8,7 @@ from tools.build import builder
 from . import Proof
 
 # How many cases these harnesses have.
-_ENTRY_POINTS, _OPERATORS, _PAGE_CALLS = 14, 20, 17
+_ENTRY_POINTS, _OPERATORS, _DELETES, _PAGE_CALLS = 14, 20, 12, 17
 _WRITING_WRAPPERS, _WRAPPERS = 53, 60
 _WRITING_STRING_WRAPPERS, _STRING_WRAPPERS = 27, 71
 _WRITING_VECTOR_WRAPPERS, _VECTOR_WRAPPERS = 6, 12
@@ -28,6 +28,13 @@ def proofs(config: Config) -> Iterator[Proof]:
             "entry_points:cxx_operator",
             "each form of new and delete passes on its size, alignment and kind",
             range(_OPERATORS),
+            "operators",
+        )
+        yield Proof(
+            "sizes.fallbacks",
+            "entry_points:cxx_fallback",
+            "where a program replaces some, each form of delete calls the next that the standard names",
+            range(_DELETES),
             "operators",
         )
     if builder.checks_copies(config):

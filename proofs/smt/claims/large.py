@@ -132,6 +132,18 @@ def proofs(config: Config) -> list[Proof]:
             linear=True,
         ),
         Proof(
+            "limits.reclaim",
+            "limits:heap_reclaim",
+            "out of memory, idle memory goes before the quarantines, and neither goes in vain",
+        ),
+        Proof(
+            "limits.probe",
+            "limits:room_probe",
+            "a probe for room gives the kernel's answer, and leaks nothing",
+            (1, 2),
+            "counts",
+        ),
+        Proof(
             "metadata.pool",
             "large:metadata_pool",
             "each piece of metadata is given once, and lies between guards",
