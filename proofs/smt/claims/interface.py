@@ -33,7 +33,7 @@ def proofs(config: Config) -> Iterator[Proof]:
         yield Proof(
             "sizes.fallbacks",
             "entry_points:cxx_fallback",
-            "where a program replaces some, each form of delete calls the next that the standard names",
+            "where a program replaces some, each delete calls the next that the standard names",
             range(_DELETES),
             "operators",
         )
