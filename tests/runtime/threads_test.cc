@@ -109,7 +109,7 @@ TEST(Arenas, ThreadsAreSpreadOverAllOfThemAndNoMore) {
   });
 }
 
-// Where the blocks of so many threads lie, once each has made 100,000. They take turns, and all
+// Where the blocks of so many threads lie, once each has made 280,000. They take turns, and all
 // stay.
 std::multiset<uintptr_t> segments_of_busy_threads(size_t count) {
   std::multiset<uintptr_t> segments;
@@ -117,7 +117,7 @@ std::multiset<uintptr_t> segments_of_busy_threads(size_t count) {
   std::atomic<size_t> done = 0;
   for (size_t i = 0; i < count; i++) {
     threads.emplace_back([&] {
-      for (size_t call = 0; call < 100000; call++) free(allocate(3000));
+      for (size_t call = 0; call < 280000; call++) free(allocate(call < 279000 ? 8 : 3000));
       char* block = allocate(3000);
       segments.insert(address_of(block) / number("heap.segment_size"));
       free(block);
@@ -142,8 +142,8 @@ TEST(Arenas, BusyThreadsShareNoneAndLeaveTheirsToTheNext) {
     const auto segments = segments_of_busy_threads(count);
     for (const uintptr_t segment : segments) EXPECT_EQ(segments.count(segment), 1U);
     const size_t metadata = statistics().metadata;
-    for (int round = 0; round < 3; round++) segments_of_busy_threads(count);
-    EXPECT_LT(statistics().metadata, metadata + metadata / 4);
+    segments_of_busy_threads(count);
+    EXPECT_LT(statistics().metadata, metadata + metadata / 8);
   });
 }
 

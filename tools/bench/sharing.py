@@ -18,7 +18,7 @@ from .tables import Column, Row, Table, exact
 from .tools import SOURCES
 
 _CASES = {f"{pattern}, {n}": (pattern, n) for pattern in ("own", "passed") for n in (2, 16, 256)}
-_ROUNDS = 1800  # in which each thread becomes a busy one before the count begins
+_ROUNDS = 600
 # Neither operator new nor the checked copies take a lock or write to shared memory of their own.
 _LEFT_OUT = re.compile(r"^(operators|copies_|next_definitions|rebinding_)|_shared$")
 _CLANG = "clang++-19"  # GCC does not instrument memset and memcpy

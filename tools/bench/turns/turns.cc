@@ -2,7 +2,8 @@
 //
 // usage: turns own|passed THREADS ROUNDS
 // A thread frees its own blocks, or those of the thread before it. The last third of the rounds is
-// counted. Prints the number of pairs in them, and then what tally.h does.
+// counted, by when each has long been a busy one. Prints the number of pairs in them, and then what
+// tally.h does.
 #include <pthread.h>
 #include <semaphore.h>
 #include <unistd.h>
@@ -15,7 +16,7 @@
 namespace bench {
 namespace {
 
-constexpr size_t kMostThreads = 1024, kBatches = 16, kPairsPerTurn = 32;
+constexpr size_t kMostThreads = 1024, kBatches = 16, kPairsPerTurn = 32, kPairsToBeBusy = 280000;
 
 struct Worker {
   sem_t turn;
@@ -46,6 +47,7 @@ void* work(void* argument) {
     if (round == rounds) finish();
     if (round == rounds - (rounds / 3)) start_counting();
     now_running(static_cast<uint16_t>(index + 1));
+    for (size_t i = 0; round == 0 && i < kPairsToBeBusy; ++i) release(allocate(8, 1), 1);
     const size_t full = (empty + 1 + lifetimes.below(kBatches - 1)) % kBatches;
     for (size_t i = 0; i < kPairsPerTurn; ++i) {
       if (char* old = maker.batches[full][i]) {
