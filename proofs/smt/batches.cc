@@ -191,15 +191,15 @@ PROOF batch_in_lanes(size_t /*only*/) {
   proof_assume(taken < c.slots);
   replace("Slab::slot", +[](void*, void*, size_t number) { return slot_at(number); });
   replace(
-      "SlabMemory::prefault", +[](void*, void*, size_t, size_t bytes) {
+      "SlabMemory::prefault", +[](void*, Slab<Plan>, size_t bytes) {
         proof_require(bytes == c.slab_bytes,
                       "any slot of the slab may be next, so all is faulted in");
       });
   replace("Bitmap::take_lowest", +[] { proof_stop(); });
   replace("SizeClass::directions", +[] { return proof_any("directions"); });
   replace(
-      "deal_in_lanes", +[](void*, uint64_t* bitmap, void*, size_t, const Pick* from, size_t count) {
-        proof_require(bitmap == words && count != 0 &&
+      "deal_in_lanes", +[](void*, Bitmap bitmap, size_t, const Pick* from, size_t count) {
+        proof_require(bitmap.words_ == words && count != 0 &&
                           count <= min(min(wanted, c.slots - taken), kMostDealt) &&
                           from + count == picks + wanted,
                       "it deals free slots of the slab, for the last of the picks");

@@ -64,8 +64,8 @@ PROOF large_realloc(size_t stays_large) {
   replace("State::reclaim", +[] { return false; });
   replace("State::react", +[](Misuse misuse) { was_refused |= bool(misuse); });
   replace(
-      "LargeHeap::resize", +[](void*, LargeBlock* block, uint8_t, size_t to) {
-        proof_require(is_locked && block == old && !old->freed && resized == 0,
+      "LargeHeap::resize", +[](void*, Large::Checked found, size_t to) {
+        proof_require(is_locked && found.block == old && !old->freed && resized == 0,
                       "a live block is resized, once");
         proof_require(to == size && size <= LargeSizes<Plan>::kMost,
                       "to the size that was asked for");

@@ -46,8 +46,8 @@ size_t memory_unmap_run(void* memory, OneSlab first) {
   contract.needs(first.index < c.slabs && SlabMemory<Plan, Process>::is_purged(first),
                  "a run starts with a purged slab");
   const Then before;
-  const size_t count = step_on_purged_slabs(contract.proving, any_bits("strides", 31), memory,
-                                            first.segment, first.index);
+  const size_t count =
+      step_on_purged_slabs(contract.proving, any_bits("strides", 31), memory, first);
   contract.gives(the_slab.node().list == before.list, "no slab changes its list");
   return count;
 }
@@ -173,7 +173,7 @@ PROOF slab_purge(size_t /*only*/) {
       "SlabMemory::purge", +[](void* memory, OneSlab slab) {
         proof_require(picked.list == &slabs->list(List::kWarm) && picked.is_oldest,
                       "the slab that has been warm longest is purged");
-        body(memory, slab.segment, purged = slab.index);
+        body(memory, slab), purged = slab.index;
         proof_require(slab.node().touched == 0, "none of its pages counts as touched");
         if (!watched.is_in(slab.memory(c))) return;
         proof_possible(true, "the watched page's purge");

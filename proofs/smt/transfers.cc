@@ -98,7 +98,7 @@ PROOF class_take(size_t /*only*/) {
         return Slab<Plan>{};
       });
   replace(
-      "SizeClass::take_from", +[](void*, void*, size_t, Slot* out, size_t wanted) {
+      "SizeClass::take_from", +[](void*, Slab<Plan>, Slot* out, size_t wanted) {
         const size_t got = 1 + any_below("got - 1", kMostSlots);
         proof_require(out == slots && wanted != 0 && wanted <= length,
                       "a batch fills the places that are left");
