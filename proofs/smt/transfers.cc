@@ -26,6 +26,7 @@ size_t bounded_local(bool given, const char* name) {
 Arenas<Plan, Process>* arenas;
 const void* held_lock;
 size_t kept, next, count, other_place;
+size_t least;  // that `next` must be by the end of a turn
 
 size_t arena_of(uintptr_t address) { return proof_ghost(0, address) & 0x3ff; }
 bool is_left(size_t at) { return at < kept || (next <= at && at < count); }
@@ -159,12 +160,13 @@ PROOF arenas_give_back(size_t /*only*/) {
   proof_loop("Arenas::give_back", 0, [](bool given) {
     size_t& left = in_memory<size_t>("count");
     if (given) left = proof_any("slots left", kMostSlots);
-    kept = count = next = left;
+    kept = count = next = left, least = 0;
     holds(given, held_lock == nullptr, "no lock is held between arenas");
     holds_of_what_is_left(given);
   });
   proof_loop("Arenas::give_back::lambda", 0, [](bool given) {
     kept = bounded_local(given, "others"), next = bounded_local(given, "i");
+    given ? void(least = next + 1) : proof_require(next >= least, "a turn deals with a slot");
     holds_of_what_is_left(given);
   });
   arenas->give_back(c, slots, length, any_bool("they are remote"));
