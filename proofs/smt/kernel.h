@@ -15,8 +15,6 @@
 
 namespace temper {
 
-constexpr size_t kAddresses = size_t{1} << 56;
-
 struct Page {
   enum Protection : uint8_t { kShut, kReadOnly, kOpen };
 

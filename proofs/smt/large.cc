@@ -13,15 +13,9 @@ using Large = LargeHeap<Plan, Process>;
 using Canaries = Large::Canaries;
 
 constexpr size_t kMost = size_t{1} << 56;
-constexpr bool kHasCanary = Plan::canaries && Plan::exact_canaries;
 
 size_t page;
 LargeBlock* block;
-
-size_t pages_for(size_t size) {
-  const size_t needed = max<size_t>(size + (kHasCanary && !Plan::large_guards ? 8 : 0), 1);
-  return (needed + page - 1) / page * page;
-}
 
 size_t usable_of(const LargeBlock& of) { return kHasCanary ? of.size : of.bytes; }
 
@@ -30,7 +24,7 @@ Large& any_heap_with_a_block(size_t which) {
   page = which;
   block = &any_object<LargeBlock>("its record");
   block->size = any_bits("size", 55);
-  block->bytes = pages_for(block->size);
+  block->bytes = pages_for(block->size, page);
   const size_t room = block->bytes + page * any_bits("pages of headroom", 40);
   block->key = as_address(proof_region("its pages", room, page));
   block->limit = block->key + room;
@@ -66,7 +60,7 @@ PROOF large_check(size_t which) {
   Large::Checked found;
   const Misuse misuse = large.check(address, sized ? Claim(kind, claimed) : Claim(kind), found);
   const bool is_near = Plan::sized_free == SizedFree::kClass && claimed <= kMost &&
-                       pages_for(claimed) == block->bytes;
+                       pages_for(claimed, page) == block->bytes;
   Mistake due = finding == Canaries::kBroken ? Mistake::kOverflow : Mistake::kNone;
   if (sized && Plan::sized_free != SizedFree::kOff && claimed != block->size && !is_near) {
     due = Mistake::kWrongSize;
@@ -129,7 +123,7 @@ PROOF large_zeros(size_t /*only*/) {
 PROOF large_resize(size_t which) {
   Large& large = any_heap_with_a_block(which);
   const LargeBlock old = *block;
-  const size_t size = any_bits("new size", 56), bytes = pages_for(size), total = large.bytes_;
+  const size_t size = any_bits("new size", 56), bytes = pages_for(size, page), total = large.bytes_;
   proof_assume(bytes <= old.limit - old.key);
   const size_t watched = any_bits("byte", 56);
   proof_assume(watched < min(bytes, old.bytes));

@@ -17,12 +17,6 @@ using OneRetirement = Retirement<Plan, Process>;
 using Finding = Large::Canaries::Finding;
 
 constexpr bool kShows = kOutlinesLargeBlocks<Plan>;
-constexpr bool kHasCanary = Plan::canaries && Plan::exact_canaries;
-
-inline size_t pages_for(size_t size) {
-  const size_t needed = max<size_t>(size + (kHasCanary && !Plan::large_guards ? 8 : 0), 1);
-  return (needed + kernel.page - 1) & ~(kernel.page - 1);
-}
 
 // ---- What each owner says of its pages
 
@@ -111,8 +105,10 @@ inline void hand_over(bool taking, Record& record, Role role) {
   holds(taking, (record.bytes == 0) == (role == Role::kVacant), "just a vacancy has no block");
   holds(taking, role != Role::kVacant || record.key == record.start,
         "a vacancy's key is its start");
-  holds(taking, role != Role::kLive || (!record.freed && record.bytes == pages_for(record.size)),
-        "a live block has the fewest pages that hold its size");
+  holds(
+      taking,
+      role != Role::kLive || (!record.freed && record.bytes == pages_for(record.size, kernel.page)),
+      "a live block has the fewest pages that hold its size");
   holds(taking, role != Role::kHeld || record.freed, "a block in quarantine is freed");
   hand_over(
       taking, record.all(),

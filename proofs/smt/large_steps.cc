@@ -194,7 +194,7 @@ PROOF large_move(size_t page) {
   const Large::Checked found = as_checked(*subject);
   const LargeBlock old = *subject;
   asked = {proof_any("size", kAddresses), 1, old.kind, false};
-  proof_assume(old.key + pages_for(asked.size) > old.limit);
+  proof_assume(old.key + pages_for(asked.size, kernel.page) > old.limit);
   const uintptr_t block = large->resize(found, asked.size, static_cast<Fit>(any_below("fit", 3)));
   proof_possible(block != 0 && block != old.key, "a move");
   const Record& now = *(spare->in_tree ? spare : subject);  // the old record may serve again
@@ -227,12 +227,12 @@ PROOF large_in_place(size_t which) {
   const Large::Checked found = as_checked(*subject);
   const LargeBlock old = *subject;
   const size_t size = any_bits("new size", 56);
-  proof_assume(old.key + pages_for(size) <= old.limit);
+  proof_assume(old.key + pages_for(size, kernel.page) <= old.limit);
   replace(
       "LargeHeap::move", +[] { proof_require(false, "a block with room stays"), proof_stop(); });
   bool done = true;
   if (which % 2 != 0) {
-    proof_assume(size <= Large::usable(old) && pages_for(size) <= old.bytes);
+    proof_assume(size <= Large::usable(old) && pages_for(size, kernel.page) <= old.bytes);
     large->shrink_bare(*subject, size);
   } else {
     done = large->resize(found, size, Fit::kRoomy) != 0;

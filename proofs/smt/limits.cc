@@ -27,7 +27,7 @@ void note(Step step, unsigned after = 0) {
 
 PROOF heap_reclaim(size_t /*only*/) {
   auto& state = any_object<OneState>("state");
-  replace("Mutex::acquire", +[] { return true; }), replace("Mutex::release", +[] {});
+  let_every_lock_be_free();
   replace("State::statistics", +[] {}), replace("State::react", +[] {});
   replace("would_fit", +[] { return answers++, fits = any_bool("it would fit"); });
   replace(

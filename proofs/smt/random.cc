@@ -56,7 +56,7 @@ PROOF random_bounded(size_t which) {
   auto& resources = any_object<Resources<Plan, Process>>("resources");
   RandomStream& stream = resources.supply_.data_.random;
   stream.left_ = proof_any("bytes left", kRandomBytes);
-  replace("Mutex::acquire", +[] { return true; }), replace("Mutex::release", +[] {});
+  let_every_lock_be_free();
   const char* const name = which == 0 ? "random_below" : "Resources::random_below";
   replace("random_below", any_random_below), replace(name, any_random_below);
   proof_subject(name);

@@ -40,7 +40,7 @@ PROOF segment_claim(size_t bare) {
   static uintptr_t reserved;
   entry = &any_object<Segment<Plan>>("the new entry");
 
-  replace("Mutex::acquire", +[] { return true; }), replace("Mutex::release", +[] {});
+  let_every_lock_be_free();
   replace("Linux::address_limit", +[] { return any_bits("limit", 48); });
   replace("Resources::random_below", any_random_below);
   replace(

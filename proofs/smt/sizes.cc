@@ -5,7 +5,6 @@ namespace temper {
 namespace {
 
 constexpr size_t kLarge = Plan::class_count;
-constexpr size_t kAddresses = size_t{1} << 56;
 
 struct {
   size_t size;
@@ -66,8 +65,7 @@ void stand_in_around_a_fresh_mapping() {
   // Without plenty, advice changes nothing.
   replace("Pages::has_plenty", +[] { return is_for_huge_pages = true; });
   replace("Pages::can_afford", +[] { return any_bool("room for a hole"); });
-  replace("Mutex::acquire", +[] { return true; });
-  replace("Mutex::release", +[] {});
+  let_every_lock_be_free();
   replace("State::settle", +[] {});
   // An attempt after this is like the first, which has any fit.
   replace("State::reclaim", +[] { proof_stop(); });

@@ -187,14 +187,13 @@ PROOF slab_purge(size_t /*only*/) {
                       "the quarantine is left only when it is full, by one of its oldest");
         return any_member(list, true);
       });
-  static size_t held_after;
   replace(
       "SizeClass::unmap_idle", +[](Slabs*, const Segment<Plan>& segment) {
         proof_require(&segment == listed && segment.header().open == 0, "the segment is idle");
       });
   const Misuse found = slabs->purge_warm_slab();
   holds_of_all(false);
-  held_after = slabs->list(List::kQuarantine).size();
+  const size_t held_after = slabs->list(List::kQuarantine).size();
   const List list = the_slab.node().list;
   proof_possible(!found, "a purge");
   const uintptr_t dirty = Plan::check_on_allocate && Plan::abort_on_misuse ? proof_ghost(4, 0) : 0;

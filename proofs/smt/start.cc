@@ -28,7 +28,7 @@ bool is_nth_seed(const Seed& seed, size_t number) {
 }
 
 void stand_in_for_the_host() {
-  replace("Mutex::acquire", +[] { return true; }), replace("Mutex::release", +[] {});
+  let_every_lock_be_free();
   replace("Linux::page_size", +[] { return Plan::page_size; });
   replace("CoarseClock::start", +[] {});
   replace(

@@ -46,11 +46,12 @@ def _decide(proof: Proof, subject: Subject) -> Verdict:
 
 def obligations(config: Config) -> list[Obligation]:
     """The slowest come first."""
+    plan = make_plan(config)
     proofs = [
-        *slots.proofs(make_plan(config)),
-        *slabs.proofs(make_plan(config)),
-        *large.proofs(config),
-        *lookups.proofs(make_plan(config)),
+        *slots.proofs(plan),
+        *slabs.proofs(plan),
+        *large.proofs(plan),
+        *lookups.proofs(plan),
         *base.proofs(config),
         *interface.proofs(config),
     ]

@@ -42,10 +42,23 @@ using OneState = State<Plan, Process>;
 using OneThread = ProcessHeap::OneThread;
 
 constexpr size_t kAllArenas = Plan::arenas + Plan::busy_arenas;
+constexpr size_t kAddresses = size_t{1} << 56;
+constexpr bool kHasCanary = Plan::canaries && Plan::exact_canaries;  // after a large block
 constexpr size_t kCanaryBytes = Plan::canaries ? 8 : 0;
 constexpr size_t kSegmentBytes = size_t{1} << Plan::segment_shift;
 
 constexpr size_t capacity(const ClassPlan& c) { return c.size - kCanaryBytes; }
+
+// The fewest pages that hold a large block, in bytes.
+inline size_t pages_for(size_t size, size_t page) {
+  const size_t needed = max<size_t>(size + (kHasCanary && !Plan::large_guards ? 8 : 0), 1);
+  return (needed + page - 1) & ~(page - 1);
+}
+
+inline void let_every_lock_be_free() {
+  replace("Mutex::acquire", +[] { return true; });
+  replace("Mutex::release", +[] {});
+}
 
 inline bool any_bool(const char* name) { return proof_any(name, 1) != 0; }
 inline size_t any_below(const char* name, size_t bound) { return proof_any(name, bound - 1); }

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from generator.config.schema import Config
-from generator.plan.planner import make_plan
+from generator.plan.planner import Plan
 
 from . import Proof, page_sizes
 
@@ -94,7 +94,8 @@ def _of_the_invariant(config: Config) -> list[Proof]:
     ]
 
 
-def proofs(config: Config) -> list[Proof]:
+def proofs(plan: Plan) -> list[Proof]:
+    config = plan.config
     pages = page_sizes(config)
     zeros = Proof("large.zeros", "large:large_zeros", "only a page of zeros passes for discarded")
     return [
@@ -122,7 +123,7 @@ def proofs(config: Config) -> list[Proof]:
             pages,
             "page sizes",
         ),
-        *([zeros] if make_plan(config).exact_canaries else []),
+        *([zeros] if plan.exact_canaries else []),
         Proof(
             "large.resize",
             "large:large_resize",
