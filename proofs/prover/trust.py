@@ -1,4 +1,4 @@
-"""Reads proofs/trusted.toml: what the proofs take as given, and what no obligation reaches."""
+"""Reads the loose ends: proofs/assumed.toml and proofs/trusted.toml."""
 
 import fnmatch
 import functools
@@ -19,7 +19,7 @@ class Entry:
 
 @functools.cache
 def entries(table: str) -> list[Entry]:
-    text = (paths.PROOFS / "trusted.toml").read_text(encoding="utf-8")
+    text = (paths.PROOFS / f"{table}.toml").read_text(encoding="utf-8")
     return [Entry(**fields) for fields in tomllib.loads(text)[table]]
 
 
