@@ -5,10 +5,10 @@ The runtime does not trust these numbers: the compiler checks them again in ever
 
 import bisect
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from generator.config.schema import Config
-from generator.config.value_types import KIB
+from generator.config.value_types import KIB, SizeClasses
 
 from . import geometry
 from .geometry import Reciprocal, round_up
@@ -54,6 +54,8 @@ class ClassPlan:
     bin: Bin
     least_request: int
     most_request: int
+    has_twin: bool = False
+    is_twin: bool = False  # of the class before it
 
     @property
     def lanes(self) -> int:
@@ -83,6 +85,9 @@ class Tuning:
     # Refills of a cache's random stream, before its thread claims an arena. A move costs fresh
     # pages for all its blocks, which a thread that has done less would not earn back.
     busy_after: int = 1024
+    # Classes in this range get a twin for byte buffers. Shorter slots share cache lines anyway.
+    twinned: range = range(48, 129)
+    twin_after: int = 1024 * KIB  # of full slabs; a CPU's cache holds a class that has fewer
     metadata_step: int = 512 * KIB
     placement_attempts: int = 24
     stash_length: int = 32
@@ -93,7 +98,7 @@ class Tuning:
 class Plan:
     config: Config
     tuning: Tuning
-    classes: tuple[ClassPlan, ...]
+    classes: tuple[ClassPlan, ...]  # with the twins
     class_by_granule: tuple[int, ...]
     segment_bytes: int
     table_entries: int
@@ -105,6 +110,11 @@ class Plan:
     shared_caches: bool  # for threads that have none of their own
     check_on_allocate: bool
     exact_canaries: bool
+
+    @property
+    def size_classes(self) -> list[ClassPlan]:
+        """One for each size that the config lists."""
+        return [c for c in self.classes if not c.is_twin]
 
     @property
     def segment_shift(self) -> int:
@@ -123,7 +133,7 @@ class Plan:
         wipes = self.config.hardening.wipe_on_free
         ends = sorted((*self.tuning.run_ends, self.tuning.most_inline_bytes)) if wipes else []
         runs = itertools.groupby(
-            self.classes, lambda c: (bisect.bisect_left(ends, c.size), c.cells)
+            self.classes, lambda c: (bisect.bisect_left(ends, c.size), c.cells, c.is_twin)
         )
         return [list(run) for _, run in runs]
 
@@ -151,11 +161,26 @@ def _segment_bytes(config: Config, strides: list[int], tuning: Tuning) -> int:
     return 1 << (least - 1).bit_length()
 
 
-def _table_entries(config: Config, segment: int) -> int:
+def _table_entries(config: Config, segment: int, classes: int) -> int:
     """The address space in segments, but no fewer than lets each class of each arena have some."""
     heap = config.heap
-    least = max(heap.address_space // segment, 2 * heap.arenas * len(heap.size_classes))
+    least = max(heap.address_space // segment, 2 * heap.arenas * classes)
     return 1 << (least - 1).bit_length()
+
+
+def _with_twins(classes: list[ClassPlan], sizes: range) -> list[ClassPlan]:
+    """Few programs use a twin, so their bins come last, out of the others' pages."""
+    entries = sum(c.bin.entries for c in classes)
+    spare = SizeClasses.most - len(classes)
+    result = []
+    for c in classes:
+        has_twin = c.size in sizes and c.lanes != 0 and spare > 0
+        result.append(replace(c, has_twin=has_twin))
+        if has_twin:
+            result.append(replace(c, is_twin=True, bin=replace(c.bin, at=entries)))
+            entries += c.bin.entries
+            spare -= 1
+    return [replace(c, index=index) for index, c in enumerate(result)]
 
 
 def make_plan(config: Config, tuning: Tuning | None = None) -> Plan:
@@ -200,19 +225,22 @@ def make_plan(config: Config, tuning: Tuning | None = None) -> Plan:
         entries += classes[-1].bin.entries
 
     thread_caches = config.cache.length > 0
+    if thread_caches and hardening.wipe_on_free:  # only then has a class hot paths of its own
+        classes = _with_twins(classes, tuning.twinned)
+    limits = [c.size for c in classes]
     shared_caches = any(c.bin.choices > 1 or c.bin.queue for c in classes)
     granules = range(0, sizes[-1] + 1, GRANULE)
     return Plan(
         config=config,
         tuning=tuning,
         classes=tuple(classes),
-        class_by_granule=tuple(bisect.bisect_left(sizes, size) for size in granules),
+        class_by_granule=tuple(bisect.bisect_left(limits, size) for size in granules),
         segment_bytes=segment,
-        table_entries=_table_entries(config, segment),
+        table_entries=_table_entries(config, segment, len(classes)),
         segment_window=max(1, hardening.segment_spread // segment * hardening.random_segments),
         node_bits=max(1, (max(c.slabs for c in classes) * nodes - 1).bit_length()),
         retain_min=min(heap.retain_min, heap.retain_max),
-        cache_entries=entries if thread_caches or shared_caches else 0,
+        cache_entries=sum(c.bin.entries for c in classes) if thread_caches or shared_caches else 0,
         thread_caches=thread_caches,
         shared_caches=shared_caches,
         check_on_allocate=hardening.check_on_allocate and hardening.wipe_on_free,

@@ -96,9 +96,9 @@ void stand_in_for_what_locks() {
 void pin_the_size() {
   replace(
       "Sizes::small_class_of", +[](size_t size) {
-        proof_require(body<size_t>(size) == the_class->index,
-                      "the smallest class that fits is used");
-        return size_t{the_class->index};
+        const size_t index = the_class->index - the_class->is_twin;
+        proof_require(body<size_t>(size) == index, "the smallest class that fits is used");
+        return index;
       });
 }
 
@@ -176,6 +176,10 @@ PROOF malloc_path(size_t index) {
   proof_assume(!slot.state().is_live());
   if (Plan::wipe_on_free && !Plan::check_on_allocate) proof_assume(watched_byte() == 0);
 
+  // A class and its twin share out the sizes between their two cases.
+  const uint8_t& ragged = world.cache.bins_[index - c.is_twin].ragged;
+  if (c.has_twin || c.is_twin) proof_assume(((size & ragged) != 0) == c.is_twin);
+
   bool cached = false;
   if constexpr (Plan::thread_caches) {
     Slot next{};
@@ -190,6 +194,7 @@ PROOF malloc_path(size_t index) {
   proof_end();
   world.permit_tables();
   permit_bin(world.cache, c, cached);
+  proof_permit(&ragged, sizeof ragged, false);
   proof_permit(as_pointer(slot.address), c.size, true);
   proof_permit(slot.cell, c.cells * sizeof(Cell), true);
   proof_footprint("malloc touches only its bin, its slot and that slot's state");

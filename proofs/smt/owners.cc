@@ -110,6 +110,11 @@ void stand_in_for_the_slots() {
         return from_slabs(arena), slots_moved++, wanted;
       });
   replace(
+      "Arenas::at", +[](void*, size_t arena, size_t index) {
+        proof_require(index == c->index, "its own class is asked");
+        return from_slabs(arena), &any_object<Arenas<Plan, Process>::Entry>("the class");
+      });
+  replace(
       "Arenas::give_back", +[](void*, const ClassPlan* of, Slot* slot, size_t count) {
         proof_require(of == c && count == 1 && slot->address == 16, "the slot goes back unmarked");
         slots_moved++;
@@ -215,6 +220,7 @@ Owned* any_cache(const char* name, Owner owner) {
 void any_thread() {
   static ClassPlan of;
   of.index = static_cast<uint32_t>(any_below("class", Plan::class_count)), of.magazine = 1;
+  of.has_twin = Plan::thread_caches && any_bool("it has a twin");
   c = &of;
   small = &any_object<Small>("small heap"), thread = &any_object<OneThread>("thread");
   small->arenas.open_.store<kRelaxed>(proof_any("open arenas", kAllArenas));

@@ -56,6 +56,7 @@ PROOF realloc_choice(size_t /*only*/) {
 
 PROOF realloc_small(size_t cells) {
   c.index = static_cast<uint32_t>(any_below("class", Plan::class_count));
+  c.is_twin = c.index != 0 && any_bool("a twin");
   c.cells = static_cast<uint32_t>(cells);
   c.size = static_cast<uint32_t>(16 + 16 * any_bits("granules - 1", cells == 1 ? 10 : 26));
   proof_assume(capacity(c) >> (cells == 1 ? 14 : 30) == 0);
@@ -64,6 +65,7 @@ PROOF realloc_small(size_t cells) {
   const Seized old = {slot, any_bits("old size", 30), any_kind("kind - 1"), 0};
   new_size = proof_any("new size");
   new_class = proof_any("its class", Plan::class_count);
+  proof_assume(!c.is_twin || new_class != c.index);
   proof_assume(old.size <= capacity(c) && (new_class <= c.index) == (new_size <= capacity(c)));
   const auto usable = [](size_t size) { return Plan::exact_canaries ? size : capacity(c); };
   const size_t watched = any_bits("byte", 30);
@@ -94,6 +96,8 @@ PROOF realloc_small(size_t cells) {
   proof_require(block != 0 || new_size > capacity(c), "shrinking never fails");
   const bool stays = block == 0 || block == slot.address;
   proof_require(recycled == (stays ? 0 : 1), "the old slot is freed just if the block moves");
+  proof_require(block == slot.address || new_class != c.index - c.is_twin,
+                "a block stays in its class");
   const size_t size = block == 0 ? old.size : new_size, end = usable(size);
   if (watched < min(size, usable(old.size))) {
     const uint8_t now =

@@ -66,6 +66,7 @@ inline size_t any_bits(const char* name, size_t bits) { return any_below(name, 1
 
 // Any size for which this is the smallest class that fits. Past the last class: any that is left.
 inline size_t any_size_of_class(size_t index) {
+  if (index < Plan::class_count && Plan::classes[index].is_twin) index--;
   const size_t least = index == 0 ? 0 : capacity(Plan::classes[index - 1]) + 1;
   const size_t most = index < Plan::class_count ? capacity(Plan::classes[index]) : SIZE_MAX;
   const size_t size = least + proof_any("size above the class's least", most - least);

@@ -3,6 +3,7 @@
 
 #define TEMPER_INLINE [[gnu::always_inline]] inline
 #define TEMPER_SLOW [[gnu::noinline]]
+#define TEMPER_APART [[gnu::noinline]]  // hot, but one copy is enough
 #ifdef __clang__
 #define TEMPER_RARE [[gnu::noinline, gnu::cold]]
 #else  // GCC calls a function that it knows never returns, and so gives its hot caller a frame

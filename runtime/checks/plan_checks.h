@@ -56,7 +56,19 @@ struct ClassChecks {
     return size_t{of.bin_at} + of.magazine + of.queue + of.shuffle;
   }
 
-  static_assert(c.index == kIndex && c.size > kBefore.size, "classes are in rising order");
+  static constexpr bool has_its_own_bin() {
+    for (const ClassPlan& other : Plan::classes) {
+      if (other.index != kIndex && other.bin_at < bin_end(c) && c.bin_at < bin_end(other))
+        return false;
+    }
+    return true;
+  }
+
+  static_assert(c.index == kIndex && (c.is_twin ? c.size == kBefore.size : c.size > kBefore.size),
+                "classes are in rising order");
+  static_assert(c.is_twin == kBefore.has_twin &&
+                    !(c.has_twin && (c.is_twin || kIndex + 1 == Plan::class_count)),
+                "a twin follows each class that has one");
   static_assert(c.size % kGranule == 0, "slots are aligned as malloc promises");
   static_assert(has_its_granules(), "each size maps to the smallest class that fits");
   static_assert(serves(Plan::template allocate_table<PathNames>[kIndex]),
@@ -99,7 +111,7 @@ struct ClassChecks {
   static_assert(c.lanes == 0 || (is_power_of_two(c.lanes) && c.lanes <= kMostLanes &&
                                  c.lanes <= c.choices && c.lanes <= c.slots),
                 "each lane has a slot and a choice");
-  static_assert(c.bin_at >= bin_end(kBefore), "bins do not overlap");
+  static_assert(has_its_own_bin(), "bins do not overlap");
   static_assert(bin_end(c) <= Plan::cache_entries || !(Plan::thread_caches || Plan::shared_caches),
                 "bins fit their cache");
   static_assert(Plan::shared_caches || (c.choices == 1 && c.queue == 0 && c.shuffle == 0),

@@ -19,6 +19,7 @@
 #include "base/index_list.h"
 #include "base/random_stream.h"
 #include "slab/lanes.h"
+#include "slab/sizes.h"
 #include "slab/slot.h"
 
 namespace temper {
@@ -28,7 +29,8 @@ struct Bin {
   uint32_t limit = 0;  // 0 while the bin is not in use, so that puts go slow
   uint32_t head = 0;   // the oldest entry of the queue
   Gauge<uint32_t> held;
-  Pick next{};  // drawn early, so that its slot can be prefetched
+  Pick next{};         // drawn early, so that its slot can be prefetched
+  uint8_t ragged = 0;  // a request whose size has one of these bits goes to the class's twin
 };
 
 // Its entries follow it in memory. One thread uses it at a time.
@@ -168,6 +170,12 @@ class alignas(16) Cache {
     choose_next(c);
   }
 
+  void use_twin(const ClassPlan& c) { bins_[c.index].ragged = Sizes<Plan>::kRagged; }
+
+  [[nodiscard]] TEMPER_INLINE bool is_for_twin(const ClassPlan& c, size_t size) const {
+    return (size & bins_[c.index].ragged) != 0;
+  }
+
   // Only a plan that needs shared caches has a use for the numbers.
   void make_ready() { Plan::shared_caches ? random.make_ready() : random.rewind(); }
 
@@ -187,6 +195,7 @@ class alignas(16) Cache {
   // For the next thread: its batches start small, and it earns the bins that are not in use.
   void start_over(const ClassPlan& c) {
     batches_[c.index] = 0;
+    bins_[c.index].ragged = 0;
     if (!in_use(c)) calls_[c.index] = 0;
   }
 

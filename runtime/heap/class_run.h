@@ -37,7 +37,9 @@ class ClassRun {
             .choices = field<&C::choices>(index),
             .queue = field<&C::queue>(index),
             .shuffle = field<&C::shuffle>(index),
-            .lanes = field<&C::lanes>(index)};
+            .lanes = field<&C::lanes>(index),
+            .has_twin = field<&C::has_twin>(index),
+            .is_twin = field<&C::is_twin>(index)};
   }
 
  private:

@@ -22,8 +22,14 @@ struct FastPaths {
                            size_t route);
 
   template <size_t kFirst, size_t kLast>
-  static void* allocate(size_t size, Kind kind, OneThread& thread, OneRoot& root, size_t index) {
+  TEMPER_APART static void* allocate(size_t size, Kind kind, OneThread& thread, OneRoot& root,
+                                     size_t index) {
     using Run = ClassRun<Plan, kFirst, kLast>;
+    if constexpr (kFirst == kLast && Plan::classes[kFirst].has_twin) {
+      if (thread.cache->is_for_twin(Plan::classes[kFirst], size)) [[unlikely]] {
+        return allocate<kFirst + 1, kLast + 1>(size, kind, thread, root, kFirst + 1);
+      }
+    }
     if constexpr (!kWantsWide<Run>) {
       return allocate_in<Run, Bytes<Narrow, Run>>(size, kind, thread, root, index);
     } else {

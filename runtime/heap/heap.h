@@ -221,7 +221,8 @@ class Heap {
   TEMPER_INLINE void* reallocate_small(OneThread& thread, const Segment<Plan>& segment,
                                        const Seized& old, size_t size) {
     const ClassPlan& c = segment.plan();
-    if (Sizes<Plan>::class_of(size) == c.index) return checks().resize(c, old, size);
+    if (Sizes<Plan>::class_of(size) == Sizes<Plan>::untwinned(c))
+      return checks().resize(c, old, size);
     void* block = allocate(thread, size, Kind::kMalloc);
     if (block == nullptr) [[unlikely]] {
       // Programs count on it that shrinking never fails.

@@ -17,7 +17,9 @@ struct SlowPaths {
     const ClassPlan& c = Plan::classes[index];
     OneState* state = root.state();
     if (state == nullptr) return out_of_memory<Os>();
-    if (void* sample = Sampled::allocate_if_due(size, kind, thread, root, *state, c)) return sample;
+    const ClassPlan& sampled = Plan::classes[Sizes<Plan>::untwinned(c)];
+    if (void* sample = Sampled::allocate_if_due(size, kind, thread, root, *state, sampled))
+      return sample;
     Slot slot = state->small.take(thread, c);
     if (!slot) state->reclaim(thread, 0, [&] { return bool(slot = state->small.take(thread, c)); });
     Sampled::aim(thread, root);

@@ -34,6 +34,7 @@ class SmallHeap {
         if (!own->random.ready()) thread.calls++;
         if (thread.calls >= Plan::busy_after) claim_arena(thread);
       }
+      if (c.has_twin && arenas.is_big(thread.arena, c)) own->use_twin(c);
       return take_from(*own, thread.arena, c);
     }
     return with_shared_cache(thread, c, [&](OneCache* shared) {

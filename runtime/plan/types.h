@@ -36,7 +36,11 @@ struct ClassPlan {
   uint32_t queue;
   uint32_t shuffle;
 
-  uint32_t lanes;  // that a slab is dealt out in: 0, or a power of two that divides the choices
+  uint16_t lanes;  // that a slab is dealt out in: 0, or a power of two that divides the choices
+
+  // A twin follows its class, and has slots of the same size. slab/sizes.h says what for.
+  bool has_twin;
+  bool is_twin;
 };
 
 }  // namespace temper

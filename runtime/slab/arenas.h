@@ -29,7 +29,17 @@ class Arenas {
   [[nodiscard]] size_t open_count() const { return open_.template load<kAcquire>(); }
 
   size_t take(size_t arena, const ClassPlan& c, Slot* out, size_t wanted, const Pick* picks) {
-    return change(at(arena, c.index), [&](Class& slabs) { return slabs.take(out, wanted, picks); });
+    Entry& entry = at(arena, c.index);
+    return change(entry, [&](Class& slabs) {
+      if (c.has_twin) entry.is_big.set(slabs.full_bytes() >= Plan::twin_after);
+      return slabs.take(out, wanted, picks);
+    });
+  }
+
+  // Whether the class had so many full slabs, when slots were last taken, that its twin is worth
+  // using.
+  [[nodiscard]] bool is_big(size_t arena, const ClassPlan& c) {
+    return at(arena, c.index).is_big.get();
   }
 
   // Returns slots to whichever arenas they came from, with one lock for each. Reorders `slots`.
@@ -103,6 +113,7 @@ class Arenas {
   struct alignas(64) Entry {
     Locked<Class, Os> slabs;
     Gauge<bool> has_warm_slab;  // lets a sweep pass by without taking the lock
+    Gauge<bool> is_big;
   };
 
   Entry& at(size_t arena, size_t index) {

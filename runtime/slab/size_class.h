@@ -73,6 +73,7 @@ class SizeClass {
     if (c_->lanes != 0) remote_ = static_cast<uint32_t>(min<size_t>(remote_ + 4 * slots, 1 << 16));
   }
 
+  [[nodiscard]] size_t full_bytes() const { return list(List::kFull).size() * c_->slab_bytes; }
   [[nodiscard]] bool has_warm_slab() const { return !list(List::kWarm).empty(); }
 
   // Sends the slab that has been warm longest to quarantine. Requires has_warm_slab().
@@ -209,7 +210,7 @@ class SizeClass {
   // Only for slots so short that a full slab is resident whatever the program does with them.
   bool carve_dense() {
     if (Plan::huge_pages_after == 0 || c_->size > kMostFaultedEarly<Plan>) return false;
-    if (list(List::kFull).size() * c_->slab_bytes < Plan::huge_pages_after) return false;
+    if (full_bytes() < Plan::huge_pages_after) return false;
     if (!ground_->resources.pages.has_plenty()) return false;
     const auto* segment = claim(SlabMemory<Plan, Os>::kDenseExtent);
     if (segment == nullptr) return false;

@@ -1,4 +1,8 @@
 // Which class serves a request.
+//
+// A request for whole words is most likely an object, and any other a string or a buffer. A program
+// that walks its objects skips the strings between them, and a CPU cannot prefetch a walk that is
+// both random and sparse. So a class that has grown big leaves those others to its twin.
 #pragma once
 
 #include "base/canary.h"
@@ -12,6 +16,14 @@ struct Sizes {
   static constexpr size_t kNoClass = Plan::class_count;
   static constexpr size_t kMostSmall =
       Plan::classes[Plan::class_count - 1].size - Canary<Plan>::kBytes;
+
+  // The bits of a size that say it is no whole number of words.
+  static constexpr uint8_t kRagged = sizeof(uintptr_t) - 1;
+
+  // What class_of() gives for the sizes that this class or twin serves.
+  TEMPER_INLINE static constexpr size_t untwinned(const ClassPlan& c) {
+    return c.index - c.is_twin;
+  }
 
   // Requires size <= kMostSmall.
   TEMPER_INLINE static constexpr size_t small_class_of(size_t size) {

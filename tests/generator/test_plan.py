@@ -1,6 +1,7 @@
 """What every plan must hold, whatever the config."""
 
 import itertools
+from dataclasses import replace
 
 from hypothesis import given, settings
 
@@ -18,10 +19,10 @@ few = settings(max_examples=40)
 @given(PLANS)
 def test_each_size_maps_to_the_smallest_class_that_fits(plan):
     sizes = plan.config.heap.size_classes
-    assert tuple(c.size for c in plan.classes) == sizes
+    assert tuple(c.size for c in plan.size_classes) == sizes
     expected = [0]
-    for index, (below, size) in enumerate(itertools.pairwise((0, *sizes))):
-        expected += [index] * ((size - below) // GRANULE)
+    for c, below in zip(plan.size_classes, (0, *sizes), strict=False):
+        expected += [c.index] * ((c.size - below) // GRANULE)
     assert list(plan.class_by_granule) == expected
 
 
@@ -30,8 +31,31 @@ def test_each_size_maps_to_the_smallest_class_that_fits(plan):
 def test_the_classes_share_out_the_requests_with_room_for_the_canary(plan):
     canary = CANARY_BYTES * plan.config.hardening.canaries
     assert [c.most_request + canary for c in plan.classes] == [c.size for c in plan.classes]
-    starts = [0, *(c.most_request + 1 for c in plan.classes[:-1])]
-    assert [c.least_request for c in plan.classes] == starts
+    starts = [0, *(c.most_request + 1 for c in plan.size_classes[:-1])]
+    assert [c.least_request for c in plan.size_classes] == starts
+
+
+@few
+@given(PLANS)
+def test_a_twin_follows_its_class_and_differs_only_in_its_bins_place(plan):
+    assert [c.index for c in plan.classes] == list(range(len(plan.classes)))
+    assert [c.is_twin for c in plan.classes] + [False] == [
+        False,
+        *(c.has_twin for c in plan.classes),
+    ]
+    for c, twin in itertools.pairwise(plan.classes):
+        if c.has_twin:
+            own = replace(c.bin, at=twin.bin.at)
+            assert twin == replace(c, index=twin.index, bin=own, has_twin=False, is_twin=True)
+
+
+def test_twins_are_for_short_slots_with_lanes_and_stop_at_the_most_classes():
+    def twins(text):
+        return [c.size for c in make_plan(reader.loads(text)).classes if c.is_twin]
+
+    assert twins("") == [48, 64, 80, 96, 112, 128]
+    assert twins("hardening.random_slots = 0") == twins("cache.length = 0") == []
+    assert twins(f"heap.size_classes = {list(range(16, 16 * 253, 16))}") == [48, 64]
 
 
 @few
@@ -73,10 +97,11 @@ def test_every_class_of_every_arena_can_have_a_segment(plan):
 @given(PLANS)
 def test_bins_do_not_overlap_and_keep_to_the_config(plan):
     hardening = plan.config.hardening
-    for below, above in itertools.pairwise(plan.classes):
-        assert below.bin.at + below.bin.entries <= above.bin.at
+    bins = sorted((c.bin for c in plan.classes), key=lambda each: each.at)
+    for below, above in itertools.pairwise(bins):
+        assert below.at + below.entries <= above.at
     if plan.thread_caches or plan.shared_caches:
-        assert plan.classes[-1].bin.at + plan.classes[-1].bin.entries <= plan.cache_entries
+        assert bins[-1].at + bins[-1].entries <= plan.cache_entries
     for c in plan.classes:
         assert c.bin.choices.bit_count() == 1
         assert c.bin.choices <= min(c.bin.magazine, max(1, hardening.random_slots))

@@ -56,7 +56,7 @@ def test_every_constant_says_where_it_comes_from():
 def test_a_class_names_every_field_that_the_runtime_declares():
     declared = (paths.RUNTIME / "plan/types.h").read_text().partition("struct ClassPlan")[2]
     fields = re.findall(r"^  \w+ (\w+);", declared.partition("};")[0], re.MULTILINE)
-    header = plan_h(reader.loads("heap.size_classes = [48]"))
+    header = plan_h(reader.loads("heap.size_classes = [160]"))
     assert re.findall(r"[{ ]\.(?!multiplier|shift)(\w+) = ", header) == fields
 
 

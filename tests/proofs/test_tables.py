@@ -44,7 +44,7 @@ def test_the_extremes_of_the_schema_compile(compiler, name, tmp_path):
 
 @pytest.mark.parametrize("compiler", COMPILERS)
 def test_a_wrong_reciprocal_does_not_compile(compiler, tmp_path):
-    plan = plan_of("[heap]\nsize_classes = [48]\n", tmp_path)
+    plan = plan_of("[heap]\nsize_classes = [160]\n", tmp_path)
     (right,) = plan.classes
     short = Reciprocal(right.per_slot.multiplier - 1, right.per_slot.shift)
     wrong = dataclasses.replace(plan, classes=(dataclasses.replace(right, per_slot=short),))

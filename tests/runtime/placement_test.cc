@@ -205,8 +205,7 @@ TEST(SlabQuarantine, ALongOneInSteadyUseKeepsItsAddresses) {
 }
 
 TEST(RandomSlots, ComeInLanesUnlessAnotherArenaFreesThem) {
-  if (number("hardening.random_slots") != 16 || number("heap.slab_size") != 64 * KiB ||
-      number("heap.arenas") == 1 || number("cache.length") < 64 || slot_for(56) > 128) {
+  if (!surely_has_lanes(56) || number("heap.arenas") == 1) {
     GTEST_SKIP() << "this plan may have no lanes";
   }
   SKIP_UNDER_QEMU_USER("cannot execute the suite anew");

@@ -46,6 +46,12 @@ size_t slot_for(size_t request) {
   return slot == sizes.end() ? 0 : *slot;
 }
 
+bool surely_has_lanes(size_t request) {
+  return number("hardening.random_slots") == 16 && number("heap.slab_size") == 64 * KiB &&
+         number("hardening.random_slots_bytes") >= 2 * KiB && number("cache.length") >= 64 &&
+         slot_for(request) != 0 && slot_for(request) <= 128;
+}
+
 std::string home_of(size_t request) {
   const size_t slot = slot_for(request);
   return slot == 0 ? "large block" : std::to_string(slot) + "-byte class";

@@ -24,6 +24,9 @@ bool aborts_on_misuse();
 // The slot that serves a request, or 0 if a large block does.
 size_t slot_for(size_t request);
 
+// Whether the request's class is dealt out in lanes. False may be wrong, for an unusual plan.
+bool surely_has_lanes(size_t request);
+
 // How a report names the home of a request: "48-byte class" or "large block".
 std::string home_of(size_t request);
 

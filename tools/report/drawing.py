@@ -49,7 +49,7 @@ def axes_for(plans: Sequence[Plan]) -> Axes:
 def waste_line(plan: Plan, axes: Axes) -> str:
     """SVG points: the share of its slot that each request leaves unused."""
     points = []
-    for c in plan.classes:
+    for c in plan.size_classes:
         low = max(c.least_request, LEAST_REQUEST)
         for step in range(7):
             size = low * (c.most_request / low) ** (step / 6)
@@ -140,6 +140,6 @@ def _large_block(plan: Plan) -> Strip:
 
 def strips(plan: Plan) -> list[Strip]:
     """The smallest class, a middling one, the largest, and a large block."""
-    last = len(plan.classes) - 1
-    shown = [plan.classes[index] for index in sorted({0, 3 * last // 5, last})]
+    last = len(plan.size_classes) - 1
+    shown = [plan.size_classes[index] for index in sorted({0, 3 * last // 5, last})]
     return [*(_slabs(plan, c) for c in shown), _large_block(plan)]

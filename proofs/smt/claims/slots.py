@@ -40,7 +40,7 @@ def proofs(plan: Plan) -> list[Proof]:
         "bitmap.turns",
         "bitmaps:lanes_deal",
         "dealing in lanes serves each turn once, from its own part of the slab while that lasts",
-        [c.index for c in plan.classes if c.lanes],
+        [c.index for c in plan.size_classes if c.lanes],
     )
     dealt = Proof(
         "bitmap.dealt",
@@ -111,7 +111,7 @@ def proofs(plan: Plan) -> list[Proof]:
             "sizes.classes",
             "sizes:class_choice",
             "every 64-bit size and alignment gets the smallest class that serves it",
-            range(len(classes) + 1),
+            [*(c.index for c in plan.size_classes), len(classes)],
             "ranges",
         ),
         Proof(
