@@ -1,4 +1,4 @@
-// The wipe and the zero check, for a range of any length and with either width of vector.
+// The wipe and the zero check, for a range of any length and with each width of vector.
 #include "contracts.h"
 
 namespace temper {
@@ -30,6 +30,37 @@ void long_check(bool given) {
   holds_of_what_was_seen(given, all == 0);
 }
 
+template <class Width>
+bool check_with(Range range) {
+  vector_bytes = sizeof(typename Width::Vector);
+  const bool zero = body<bool>(range);
+  return vector_bytes = sizeof(Narrow::Vector), zero;
+}
+
+template <class Width>
+void wipe_with(Range range) {
+  vector_bytes = sizeof(typename Width::Vector);
+  body(range);
+}
+
+void clear_step(uintptr_t at) {
+  const Contract contract;
+  const Range step = {at, 8 * vector_bytes};
+  needs_granules(contract, step);
+  contract.proving ? body(at) : void(__builtin_memset(as_pointer(at), 0, step.bytes));
+  contract.gives(is_zero_where_watched(step), "a step misses no byte");
+}
+
+template <class Width>
+void one_step() {
+  vector_bytes = sizeof(typename Width::Vector);
+  the_bytes = {as_address(proof_region("the step", 8 * vector_bytes, 16)), 8 * vector_bytes};
+  watched_address = the_bytes.start + any_below("byte", the_bytes.bytes);
+  replace("LongBytes::clear_if_dirty", clear_step);
+  proof_subject("LongBytes::clear_if_dirty");
+  LongBytes<Width>::clear_if_dirty(the_bytes.start);
+}
+
 void short_check(bool given) {
   const auto* seen = static_cast<const uint64_t*>(as_pointer(proof_local("seen")));
   holds_of_what_was_seen(given, (seen[0] | seen[1]) == 0);
@@ -41,21 +72,25 @@ void long_wipe(bool given) {
 
 }  // namespace
 
+PROOF vector_step(size_t width) {
+  width == 0 ? one_step<Narrow>() : width == 1 ? one_step<Wide>() : one_step<Widest>();
+}
+
 // The memory is just the range, so nothing else is touched.
 PROOF vectors(size_t which) {
-  the_case = static_cast<Case>(which / 2);
-  Linux::has_wide_vectors_ = which % 2 != 0;
+  the_case = static_cast<Case>(which / 3);
+  Linux::has_wide_vectors_ = which % 3 != 0;
+  Linux::has_widest_vectors_ = which % 3 == 2;
   const size_t bytes = 16 * any_bits("granules", 52);
   the_bytes = {as_address(proof_region("the range", bytes, 16)), bytes};
   watched_address = the_bytes.start + any_bits("byte", 56);
 
   rely_on_vectors();
-  replace(
-      "is_zero_wide", +[](Range range) {
-        vector_bytes = sizeof(Wide::Vector);
-        const bool zero = body<bool>(range);
-        return vector_bytes = sizeof(Narrow::Vector), zero;
-      });
+  replace("is_zero_wide", check_with<Wide>);
+  replace("is_zero_widest", check_with<Widest>);
+  replace("wipe_wide", wipe_with<Wide>);
+  replace("wipe_widest", wipe_with<Widest>);
+  replace("LongBytes::clear_if_dirty", clear_step);
   vector_bytes = sizeof(Narrow::Vector);
   proof_loop("LongBytes::is_zero", 0, long_check);
   proof_loop("Linux::is_zero", 0, short_check);

@@ -63,6 +63,7 @@ struct Linux {
   static Seed entropy();
   static void choose_vectors();
   TEMPER_INLINE static bool has_wide_vectors() { return has_wide_vectors_; }
+  static bool has_widest_vectors() { return has_widest_vectors_; }
   static bool is_zero(Range range);
   static void wipe(Range range);
   static void out_of_memory();
@@ -71,6 +72,7 @@ struct Linux {
 
  private:
   [[gnu::visibility("hidden")]] static constinit bool has_wide_vectors_;
+  [[gnu::visibility("hidden")]] static constinit bool has_widest_vectors_;
 };
 
 static_assert(OsLayer<Linux>);

@@ -17,10 +17,17 @@ def proofs(config: Config) -> list[Proof]:
             "steps",
         ),
         Proof(
+            "bytes.steps",
+            "vectors:vector_step",
+            "one step of the wipe clears its eight vectors, and touches nothing else",
+            range(3),
+            "widths",
+        ),
+        Proof(
             "bytes.loops",
             "vectors:vectors",
             "the wipe and the zero check miss no byte of a range of any length, and touch no other",
-            range(6),
+            range(9),
             "cases",
             linear=True,
         ),

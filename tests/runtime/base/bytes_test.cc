@@ -39,6 +39,11 @@ struct WideSlot {
   TEMPER_WIDE static void wipe(Range range) { Own::wipe(range); }
 };
 
+struct WideLoops {
+  TEMPER_WIDE static bool is_zero(Range range) { return LongBytes<Wide>::is_zero(range); }
+  TEMPER_WIDE static void wipe(Range range) { LongBytes<Wide>::wipe(range); }
+};
+
 // Routines that pass each range on to the straight-line code for its length.
 template <template <size_t> class Slot, size_t kLeast>
 Routines for_each_length(const char* name) {
@@ -56,7 +61,7 @@ class Bytes : public testing::TestWithParam<Routines> {
 
   void SetUp() override {
     Linux::choose_vectors();
-    if (std::string_view(GetParam().name) == "InlineWide" && !std::is_same_v<Wide, Narrow> &&
+    if (std::string_view(GetParam().name).ends_with("Wide") && !std::is_same_v<Wide, Narrow> &&
         !Linux::has_wide_vectors()) {
       GTEST_SKIP() << "this CPU has no wide vectors";
     }
@@ -114,6 +119,8 @@ INSTANTIATE_TEST_SUITE_P(
                     Routines{"Baseline", LongBytes<Narrow>::kStep,
                              [](Range range) { return LongBytes<Narrow>::is_zero(range); },
                              [](Range range) { LongBytes<Narrow>::wipe(range); }},
+                    Routines{"LoopsWide", LongBytes<Wide>::kStep, WideLoops::is_zero,
+                             WideLoops::wipe},
                     Routines{"Widest", 0, Linux::is_zero, Linux::wipe}),
     [](const auto& test) { return test.param.name; });
 
