@@ -131,11 +131,17 @@ class Plan:
     def runs(self) -> list[list[ClassPlan]]:
         """The classes that share a copy of the hot paths. With no wipe, a slot's length is data."""
         wipes = self.config.hardening.wipe_on_free
-        ends = sorted((*self.tuning.run_ends, self.tuning.most_inline_bytes)) if wipes else []
+        ends = sorted((*(self.tuning.run_ends if wipes else ()), self.tuning.most_inline_bytes))
         runs = itertools.groupby(
             self.classes, lambda c: (bisect.bisect_left(ends, c.size), c.cells, c.is_twin)
         )
         return [list(run) for _, run in runs]
+
+    @property
+    def inlined_classes(self) -> int:
+        """With no wipe the first copy is short and serves most calls, so entry points hold it."""
+        is_short = self.thread_caches and not self.config.hardening.wipe_on_free
+        return len(self.runs[0]) if is_short else 0
 
 
 def _bin(config: Config, slot: int, at: int) -> Bin:
@@ -193,6 +199,7 @@ def make_plan(config: Config, tuning: Tuning | None = None) -> Plan:
     targets = [min(heap.slab_size, size * heap.slab_slots) for size in sizes]
     strides = [geometry.slab_bytes(s, page, t) + gap for s, t in zip(sizes, targets, strict=True)]
     segment = _segment_bytes(config, strides, tuning)
+    per_stride = geometry.reciprocals(strides, [segment] * len(strides))
     per_slot = geometry.reciprocals(sizes, strides)
 
     classes: list[ClassPlan] = []
@@ -211,7 +218,7 @@ def make_plan(config: Config, tuning: Tuning | None = None) -> Plan:
                 slots=slots,
                 stride=stride,
                 slabs=slabs,
-                per_stride=geometry.reciprocal(stride, segment),
+                per_stride=per_stride[index],
                 per_slot=per_slot[index],
                 cells=cells,
                 states_at=records_at + bitmap_bytes,

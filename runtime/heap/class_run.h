@@ -42,6 +42,12 @@ class ClassRun {
             .is_twin = field<&C::is_twin>(index)};
   }
 
+  // The same, read again: numbers that are loaded early take registers all the way.
+  TEMPER_INLINE static ClassPlan afresh(size_t index) {
+    if constexpr (kFirst != kLast) asm("" : "+r"(index));
+    return at(index);
+  }
+
  private:
   // One number of a class, by a path of members.
   template <auto... kPath>

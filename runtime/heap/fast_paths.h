@@ -50,6 +50,20 @@ struct FastPaths {
     }
   }
 
+  // Where one copy serves the commonest classes, the entry points have it inline.
+  using Inlined = ClassRun<Plan, 0, excess(Plan::inlined_classes, 1)>;
+
+  TEMPER_INLINE static void* allocate_inlined(size_t size, Kind kind, OneThread& thread,
+                                              OneRoot& root, size_t index) {
+    return allocate_in<Inlined, Os>(size, kind, thread, root, index);
+  }
+
+  TEMPER_INLINE static void release_inlined(void* block, Claim claim, OneThread& thread,
+                                            OneRoot& root, const Segment<Plan>& segment,
+                                            size_t route) {
+    release_in<Inlined, Os>(block, claim, thread, root, segment, route);
+  }
+
   TEMPER_SLOW static void* allocate_any(size_t size, Kind kind, OneThread& thread, OneRoot& root,
                                         size_t index) {
     return allocate_in<ClassRun<Plan, 0, Plan::class_count - 1>, Os>(size, kind, thread, root,
@@ -142,7 +156,7 @@ struct FastPaths {
     if (mistake != Mistake::kNone) [[unlikely]] {
       return Slow::refuse_release(pointer, {}, mistake, root, c.index);
     }
-    recycle<Wiper>(c, segment, block, thread, root);
+    recycle<Wiper>(Run::afresh(route - 1), segment, block, thread, root);
   }
 };
 

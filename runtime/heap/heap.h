@@ -55,6 +55,11 @@ class Heap {
     const uintptr_t address = checks().tagging.address_of(as_address(block));
     const Segment<Plan>& segment = table->entry(address);
     const size_t route = segment.route(address);
+    if constexpr (Plan::inlined_classes != 0) {
+      if (route - 1 < Plan::inlined_classes) [[likely]] {
+        return Fast::release_inlined(block, claim, thread, root_, segment, route);
+      }
+    }
     Dispatch<Plan, Os>::tables.release[route](block, claim, thread, root_, segment, route);
   }
 
@@ -207,6 +212,11 @@ class Heap {
   [[nodiscard]] TEMPER_INLINE const Checks& checks() const { return root_.checks(); }
 
   TEMPER_INLINE void* allocate_in(size_t index, OneThread& thread, size_t size, Kind kind) {
+    if constexpr (Plan::inlined_classes != 0) {
+      if (index < Plan::inlined_classes) [[likely]] {
+        return Fast::allocate_inlined(size, kind, thread, root_, index);
+      }
+    }
     return Dispatch<Plan, Os>::tables.allocate[index](size, kind, thread, root_, index);
   }
 
