@@ -57,6 +57,14 @@ class Bitmap {
     return (words_[index / kWordBits] >> (index % kWordBits) & 1) != 0;
   }
 
+  // One more than the highest bit that is set, or 0.
+  [[nodiscard]] size_t end_of_set(size_t bits) const {
+    size_t words = bytes_for(bits) / 8;
+    while (words > 0 && words_[words - 1] == 0) words--;
+    if (words == 0) return 0;
+    return words * kWordBits - static_cast<size_t>(__builtin_clzl(words_[words - 1]));
+  }
+
   void clear(size_t index) {
     const auto word = static_cast<uint16_t>(index / kWordBits);
     words_[word] &= ~(uint64_t{1} << (index % kWordBits));

@@ -176,8 +176,9 @@ class LastLook {
   // Slots are mostly taken from the lowest up, so the highest are the newest. Blocks come first: a
   // slab may have more free slots than a bounded look has steps.
   void look_at(const ClassPlan& c, Slab<Plan> slab) {
-    for (size_t number = c.slots; Plan::canaries && number-- > 0 && goes_on();) {
-      if (!slab.bitmap(c).is_set(number)) continue;
+    const Bitmap taken = slab.bitmap(c);
+    for (size_t number = taken.end_of_set(c.slots); Plan::canaries && number-- > 0 && goes_on();) {
+      if (!taken.is_set(number)) continue;
       const Slot slot = slab.slot(c, number);
       const SlotState state = slot.state();
       if (!state.is_live()) continue;
@@ -189,7 +190,7 @@ class LastLook {
     const size_t resident = is_short ? slab.node().touched * Plan::page_size / c.size : 0;
     for (size_t number = effort_.whole ? c.slots : min<size_t>(resident, c.slots);
          Plan::check_on_allocate && number-- > 0 && goes_on();) {
-      if (slab.bitmap(c).is_set(number)) continue;
+      if (taken.is_set(number)) continue;
       const Slot slot = slab.slot(c, number);
       if (number < resident || slot.state().history() == SlotState::kFreed) {
         look_at_wipe(c, slot, [] { return true; });
