@@ -211,6 +211,8 @@ def configure(
     ldflags = [*toolchain.link_flags(plan.config), f"-Wl,-soname,{result.soname}"]
     if checks_copies(plan.config):
         ldflags += ["-Xlinker", f"--version-script={runtime}/api/versions.map"]
+    scripts = [runtime / "api/sections.ld"] if tools.has_gnu_ld else []
+    ldflags += [word for script in scripts for word in ("-T", str(script))]
     lines = () if any(flag.startswith("-g") for flag in tools.cxxflags) else ("-gline-tables-only",)
     if from_bitcode and lines:
         ldflags.append("-Wl,--strip-debug")
@@ -225,6 +227,7 @@ def configure(
         last_flags=toolchain.last_flags(tools),
         front_end=(*toolchain.FRONT_END, *lines),
         ldflags=ldflags,
+        scripts=scripts,
         regenerate=source and _regenerate_command(source, result),
         inputs=inputs,
     )

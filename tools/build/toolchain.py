@@ -35,6 +35,7 @@ class Toolchain:
     warnings: tuple[str, ...]  # with -Werror in CI
     cxxflags: tuple[str, ...]  # the user's CPPFLAGS and CXXFLAGS; they win over all but last_flags
     ldflags: tuple[str, ...]
+    has_gnu_ld: bool  # the others cannot add to their default script as sections.ld does
     from_bitcode: bool = False  # each object is made from a bitcode file, which the proofs read
 
 
@@ -62,6 +63,13 @@ def _ask(cxx: tuple[str, ...], option: str) -> str:
     if done.returncode or not done.stdout.strip():
         raise UserError(f"CXX: `{shlex.join(cxx)} {option}` failed; name GCC or Clang")
     return done.stdout.splitlines()[0]
+
+
+def _links_with_gnu_ld(command: tuple[str, ...]) -> bool:
+    if not shutil.which(command[0]):
+        return False
+    asked = [*command, "-shared", "-nostdlib", "-Wl,--version"]
+    return subprocess.run(asked, capture_output=True).stdout.startswith(b"GNU ld ")
 
 
 def _beside(cc: tuple[str, ...]) -> tuple[str, ...]:
@@ -107,6 +115,8 @@ def find(config: Config, environment: Mapping[str, str] = os.environ) -> Toolcha
         linker = musl_cc or ("musl-gcc",)
     # A new compiler's warning must not stop a product's CI, which runs the installed package.
     in_own_ci = packages.is_on("CI", environment) and not paths.INSTALLED
+    cxxflags = (*_words(environment, "CPPFLAGS"), *_words(environment, "CXXFLAGS"))
+    ldflags = _words(environment, "LDFLAGS")
 
     return Toolchain(
         arch=arch,
@@ -116,8 +126,9 @@ def find(config: Config, environment: Mapping[str, str] = os.environ) -> Toolcha
         is_clang="clang" in version,
         version=version,
         warnings=(*WARNINGS, *(["-Werror"] if in_own_ci else [])),
-        cxxflags=(*_words(environment, "CPPFLAGS"), *_words(environment, "CXXFLAGS")),
-        ldflags=_words(environment, "LDFLAGS"),
+        cxxflags=cxxflags,
+        ldflags=ldflags,
+        has_gnu_ld=_links_with_gnu_ld((*linker, *cxxflags, *ldflags)),
     )
 
 
@@ -140,6 +151,7 @@ def library_flags(config: Config, tools: Toolchain) -> tuple[str, ...]:
     """How the library's sources are compiled, include folders and the user's flags aside."""
     flags = ["-std=c++20", "-O2", "-fPIC", "-fvisibility=hidden", "-fvisibility-inlines-hidden"]
     flags += ["-fno-exceptions", "-fno-rtti", "-fasynchronous-unwind-tables", "-fno-plt"]
+    flags.append("-ffunction-sections")  # for sections.ld
     flags += ["-fstack-protector-strong", _BRANCH_PROTECTION[tools.arch], "-U_FORTIFY_SOURCE"]
     if not (tools.is_clang and tools.arch == "aarch64"):  # only recent Clangs have it there
         flags.append("-fstack-clash-protection")
