@@ -90,6 +90,7 @@ PROOF class_choice(size_t index) {
         asked = {size, kind, 1, false};
         return chosen = of, slot;
       });
+  replace("Process::before_calloc", +[] {});
   OneThread thread;
   const size_t size = any_size_of_class(index), watched = proof_any("byte");
   const Kind kind = any_kind("kind - 1");

@@ -74,7 +74,7 @@ void take_copy_names(SymbolEditor& editor) {
   const LoadedObject self = LoadedObject::self_before_libc(), libc = LoadedObject::libc();
 #define TEMPER_NAME(name) Name::name,
   for (const Name name : {TEMPER_OPEN_NAMES(TEMPER_NAME)}) {
-    const char* const text = kNames[index_of(name)].text;
+    const HashedName text = kNames[index_of(name)];
     const Elf64_Sym* const own = self.symbol(text);
     if (own == nullptr || known_definition(name) != libc.find(text)) continue;
     editor.redirect(text, as_pointer(self.base() + own->st_value));

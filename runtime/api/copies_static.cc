@@ -20,7 +20,7 @@ void take_copy_names(SymbolEditor& editor) {
   find_definitions(libc, kNames, definitions.thawed().next);
   let_memcpy_overlap(libc);
   if constexpr (Plan::freeze_tables) definitions.freeze<Linux>();
-  for (size_t i = 0; i < names.size(); i++) editor.redirect(names[i].text, wrappers[i]);
+  for (size_t i = 0; i < names.size(); i++) editor.redirect(names[i], wrappers[i]);
   rebind(libc, names, wrappers);
 }
 

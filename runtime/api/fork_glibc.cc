@@ -39,10 +39,10 @@ namespace {
 
 TEMPER_EARLY constinit Mutex<Linux> registering;
 
-// What the forking thread has taken besides the heap's locks.
+// What the forking thread has taken.
 struct Taken {
   bool registering;
-  bool streams;
+  bool streams_and_heap;
 };
 [[gnu::tls_model("initial-exec")]] constinit thread_local Taken taken = {};
 
@@ -53,25 +53,29 @@ bool keep_registrars_out() {
   return is_glibc_before(36) ? acquire_within(registering, kMilliseconds) : registering.acquire();
 }
 
-// As in glibc, a process of one thread takes neither lock, so that a signal handler may fork.
+// As in glibc, a process of one thread takes no lock, so that a signal handler may fork.
 void before_fork() {
   const bool threaded = !Linux::single_threaded();
-  taken = {.registering = threaded && keep_registrars_out(), .streams = threaded};
-  if (threaded) _IO_list_lock();
+  taken = {.registering = threaded && keep_registrars_out(), .streams_and_heap = threaded};
+  if (!threaded) return;
+  _IO_list_lock();
   lock_for_fork();
 }
 
 void after_fork_in_parent() {
+  if (!taken.streams_and_heap) return heap.after_lone_fork(this_thread, false);
   unlock_after_fork(false);
-  if (taken.streams) _IO_list_unlock();
+  _IO_list_unlock();
   if (taken.registering) registering.release();
 }
 
 void after_fork_in_child() {
   if constexpr (kTellsNewFromMalloc) is_forked_child = true;
+  if (registering.held()) registering = {};  // a store would copy the page
+  if constexpr (kTakesTurnsToReport) Report::forget_other_threads();
+  if (!taken.streams_and_heap) return heap.after_lone_fork(this_thread, true);
   unlock_after_fork(true);
-  if (taken.streams) _IO_list_resetlock();
-  registering = {};
+  _IO_list_resetlock();
 }
 
 // Only a heap that the C library allocates from sees every registration, and so can be the first.

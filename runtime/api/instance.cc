@@ -38,6 +38,14 @@ void stay_loaded() {
   open(self.dli_fname, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
 }
 
+void start_once(bool is_constructor) {
+  if (has_started.load<kRelaxed>() || WayOut::libc_heap() != nullptr) return;
+  if (has_started.exchange<kRelaxed>(true)) return;
+  Linux::call_at_thread_exit([](void* /*unused*/) { heap.thread_exits(this_thread); });
+  watch_forks();
+  take_libc_names(is_constructor);  // any other caller may be the loader, in mid call
+}
+
 // musl passes no arguments.
 [[gnu::constructor(101)]] void construct(int /*count*/, char** /*arguments*/, char** environment) {
   link_inspection();
@@ -45,20 +53,14 @@ void stay_loaded() {
   // The page of its locks: a fresh page that is read first faults twice.
   Linux::touch(as_address(&heap + 1) - 8);
   heap.prepare();
-  start();
+  start_once(true);
   stay_loaded();
   prepare_reports(environment);
 }
 
 }  // namespace
 
-void start() {
-  if (has_started.load<kRelaxed>() || WayOut::libc_heap() != nullptr) return;
-  if (has_started.exchange<kRelaxed>(true)) return;
-  Linux::call_at_thread_exit([](void* /*unused*/) { heap.thread_exits(this_thread); });
-  watch_forks();
-  take_libc_names();
-}
+void start() { start_once(false); }
 
 // dlopen and pthread_create allocate before they do anything else, so this comes before any plugin
 // and any thread. A static program's C library allocates before it is ready for other calls.

@@ -16,6 +16,13 @@
 #define TEMPER_REPLACES_MALLOC 0
 #endif
 
+// musl has no other names for malloc and no RTLD_DEEPBIND.
+#if TEMPER_REPLACES_MALLOC && !defined(TEMPER_MUSL)
+#define TEMPER_REPLACES_GLIBC 1
+#else
+#define TEMPER_REPLACES_GLIBC 0
+#endif
+
 // Declares a private name for this library's definition of an exported symbol.
 #define TEMPER_OWN(declaration, symbol) [[gnu::alias(TEMPER_TEXT(symbol))]] static declaration
 #define TEMPER_TEXT(symbol) #symbol
@@ -36,6 +43,23 @@ struct Process : Linux {
   [[noreturn]] static void report(Misuse misuse, const Transfer* refused = nullptr);
 
   TEMPER_INLINE static void capture_stack(Stack& stack) { temper::capture_stack(stack); }
+
+#if TEMPER_REPLACES_GLIBC
+  // The loader's code, for as long as libc_names.cc waits for its first call.
+  struct Awaited {
+    Gauge<uintptr_t> start, bytes;
+  };
+  [[gnu::visibility("hidden")]] static constinit Awaited awaited;
+  TEMPER_RARE static void loader_allocates();
+
+  // Inlined into calloc, so the return address is its caller's.
+  TEMPER_INLINE static void before_calloc() {
+    const uintptr_t caller = as_address(__builtin_return_address(0));
+    if (caller - awaited.start.get() < awaited.bytes.get()) [[unlikely]] {
+      loader_allocates();
+    }
+  }
+#endif
 
 #ifndef TEMPER_MUSL
   // While a fork holds every lock and lets other threads use the heap; see fork_loan.h.

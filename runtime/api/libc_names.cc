@@ -14,7 +14,7 @@ namespace temper {
 namespace {
 
 // reallocarray is not here: glibc's calls realloc as any program does.
-constexpr char kLibcNames[][20] = {"malloc",         "free",
+constexpr SymbolName kLibcNames[] = {"malloc",         "free",
                                    "calloc",         "realloc",
                                    "posix_memalign", "aligned_alloc",
                                    "memalign",       "valloc",
@@ -79,9 +79,8 @@ void each_object(Visit visit) {
 }
 
 bool is_bound_to_any(const LoadedObject& plugin, std::span<const void* const> functions) {
-  const auto in_table = [&](Elf64_Sxword start, Elf64_Sxword bytes) {
-    const auto* table = static_cast<const Elf64_Rela*>(as_pointer(plugin.address(start)));
-    for (const Elf64_Rela& entry : std::span(table, plugin.value(bytes) / sizeof(Elf64_Rela))) {
+  for (const bool of_calls : {true, false}) {
+    for (const Elf64_Rela& entry : plugin.relocations(of_calls)) {
       if (ELF64_R_SYM(entry.r_info) == 0) continue;
       const void* bound = nullptr;
       __builtin_memcpy(&bound, as_pointer(plugin.base() + entry.r_offset), sizeof bound);
@@ -89,9 +88,8 @@ bool is_bound_to_any(const LoadedObject& plugin, std::span<const void* const> fu
         if (function != nullptr && function == bound) return true;
       }
     }
-    return false;
-  };
-  return in_table(DT_JMPREL, DT_PLTRELSZ) || in_table(DT_RELA, DT_RELASZ);
+  }
+  return false;
 }
 
 // False if a plugin got to the library's own operators first.
@@ -109,17 +107,42 @@ bool take_operators(const LoadedObject& library, const LoadedObject& self) {
   return !is_bound;
 }
 
+void edit_libc() {
+  const LoadedObject self = LoadedObject::self_before_libc(), libc = LoadedObject::libc();
+  SymbolEditor editor(libc);
+  for (const SymbolName& name : kLibcNames) editor.redirect(name, self.find(name));
+  take_fork_names(editor);
+  take_copy_names(editor);
+}
+
+// The edit copies most of the table's pages, and only code that imports one of these can tell that
+// it was made. The C library may yet load such code by itself, as it does a name service. The
+// loader calls calloc before that, and before a second thread starts, so the edit can wait so long.
+// The archive's edit cannot, since it also puts the checked copies in place.
+bool can_edit_later() {
+  constexpr static SymbolName kReaders[] = {"dlopen", "dlmopen", "dlsym", "dlvsym", "pthread_atfork"};
+  if (&kIsModuleOfItsOwn == nullptr || !Linux::single_threaded()) return false;
+  const bool hears_loader = find_before_libc("calloc") == LoadedObject::self_before_libc().find("calloc");
+  return hears_loader && !is_any_imported(kReaders);
+}
+
 }  // namespace
 
-void take_libc_names() {
+TEMPER_EARLY constinit Process::Awaited Process::awaited;
+
+void Process::loader_allocates() {
+  awaited.bytes.set(0);
+  edit_libc();
+}
+
+void take_libc_names(bool may_wait) {
   // A wrapper of malloc may come first, and even a whole allocator: neither changes what lies
   // beneath. But a plugin's heap, or the second of two, does not stand in for glibc's.
   if (!is_own_malloc(find_before_libc("__libc_malloc"))) return;
-  const LoadedObject self = LoadedObject::self_before_libc(), libc = LoadedObject::libc();
-  SymbolEditor editor(libc);
-  for (const char* name : kLibcNames) editor.redirect(name, self.find(name));
-  take_fork_names(editor);
-  take_copy_names(editor);
+  const Range loader = may_wait && can_edit_later() ? code_of_loader() : Range{};
+  Process::awaited.start.set(loader.start);
+  Process::awaited.bytes.set(loader.bytes);
+  if (loader.bytes == 0) edit_libc();
   first_objects.store<kRelaxed>(count_loaded_objects());
 }
 
@@ -142,7 +165,7 @@ bool take_cxx_names() {
 
 #else
 
-void temper::take_libc_names() {}
+void temper::take_libc_names(bool /*may_wait*/) {}
 
 bool temper::take_cxx_names() { return true; }
 

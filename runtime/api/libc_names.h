@@ -5,13 +5,6 @@
 
 #include "api/instance.h"
 
-// musl has no other names for malloc and no RTLD_DEEPBIND.
-#if TEMPER_REPLACES_MALLOC && !defined(TEMPER_MUSL)
-#define TEMPER_REPLACES_GLIBC 1
-#else
-#define TEMPER_REPLACES_GLIBC 0
-#endif
-
 // Weak, because a program that links the archive may have a function of that name.
 #define TEMPER_ALSO_NAMED(function, name) \
   [[gnu::weak, gnu::alias(#function)]] TEMPER_EXPORT decltype(function) name
@@ -23,8 +16,8 @@ namespace temper {
 inline constexpr bool kTellsNewFromMalloc =
     Plan::kind_mismatch || Plan::sized_free == SizedFree::kExact;
 
-// Only start() calls it.
-void take_libc_names();
+// Only start() calls it. With `may_wait`, the table is left alone until something could read it.
+void take_libc_names(bool may_wait);
 
 // Does the same for the operators in the C++ libraries loaded so far, where the plan needs it.
 // False if a plugin is bound to those already, so that new must stay interchangeable with malloc.

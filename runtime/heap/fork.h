@@ -40,14 +40,27 @@ class Fork {
     state.each_mutex([](Mutex<Os>& mutex) { mutex.release(); });
     state.small.registry_mutex().release();
     root.mutex().release();
-    if (!in_child) return;
+    if (in_child) renew(state, thread, seed);
+  }
+
+  // Takes the place of both where there was one thread, so that the lists are whole anyway: to
+  // release the locks, parent and child would each copy every page that has one. Both call it after
+  // the fork, and draw the same seed, which only the child uses.
+  TEMPER_RARE static void part(Root<Plan, Os>& root, Thread<Plan, Os>& thread, bool in_child) {
+    State<Plan, Os>* state = holds_a_lock(root) ? nullptr : root.state();
+    if (state == nullptr) return;
+    const Seed seed = state->resources().split_seed();
+    if (in_child) renew(*state, thread, seed);
+  }
+
+ private:
+  static void renew(State<Plan, Os>& state, Thread<Plan, Os>& thread, const Seed& seed) {
     state.seed(seed);
     state.small.reseed(thread);
     state.large.with_lock([](auto& large) { large.note_fork(); });
     thread.countdown.forget();
   }
 
- private:
   // Only a signal handler that interrupted the heap finds a lock held in a process of one thread.
   // Waiting would never end, so the heap is left alone, and that child keeps its parent's streams.
   static bool holds_a_lock(Root<Plan, Os>& root) {

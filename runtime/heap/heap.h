@@ -36,6 +36,7 @@ class Heap {
   }
 
   TEMPER_INLINE void* allocate_zeroed(OneThread& thread, size_t size) {
+    if constexpr (requires { Os::before_calloc(); }) Os::before_calloc();
     if (size > Sizes<Plan>::kMostSmall) [[unlikely]] {
       return Large::allocate(size, Kind::kMalloc, thread, root_, 1, true);
     }
@@ -200,6 +201,7 @@ class Heap {
 
   void before_fork(OneThread& thread) { fork_.lock(root_, thread); }
   void after_fork(OneThread& thread, bool in_child) { fork_.unlock(root_, thread, in_child); }
+  void after_lone_fork(OneThread& thread, bool in_child) { fork_.part(root_, thread, in_child); }
 
  private:
   friend struct temper::Inspector;

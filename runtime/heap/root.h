@@ -67,6 +67,7 @@ class Root {
     if (start.prepared) return;
     Os::prepare(Plan::page_size);
     start = {true, Os::entropy()};
+    fixed_.thawed().outlines = nullptr;  // as it is; a fresh page that is read first faults twice
     // Threads that exist already could not pass tagged pointers to the kernel.
     if (Plan::memory_tagging && Os::single_threaded()) fixed_.thawed().checks.tagging.enable();
   }
@@ -88,10 +89,12 @@ class Root {
     auto* table = reinterpret_cast<Directory<Plan>*>(memory);
     auto* state = reinterpret_cast<State<Plan, Os>*>(memory + kTableBytes);
 
-    // A fresh page that is read first faults twice. The first arena's classes come last.
+    // A fresh page that is read first faults twice. Every program writes to the table's last page,
+    // to the state's first, and from the small heap's start to the first arena's last class.
+    Os::touch(as_address(state) - 8), Os::touch(as_address(state));
     const uintptr_t end =
         as_address(&state->small.arenas) + sizeof state->small.arenas / Plan::arenas;
-    for (uintptr_t at = as_address(state); at < end; at = round_up(at + 1, Plan::page_size)) {
+    for (auto at = as_address(&state->small); at < end; at = round_up(at + 1, Plan::page_size)) {
       Os::touch(at);
     }
 

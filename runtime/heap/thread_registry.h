@@ -44,7 +44,7 @@ class ThreadRegistry {
     } else {
       cache = static_cast<OneCache*>(resources.allocate_metadata(OneCache::bytes()));
       if (cache == nullptr) return nullptr;
-      Os::touch(as_address(cache));
+      Os::touch(as_address(cache)), Os::touch(as_address(cache + 1) - 8);
     }
     cache->seed(resources.split_seed());
     active_.push_back(cache, links);

@@ -2,6 +2,8 @@
 
 #include <sys/auxv.h>
 
+#include <initializer_list>
+
 namespace temper {
 
 // The leading members of r_debug, which both C libraries keep for debuggers.
@@ -29,18 +31,13 @@ const LinkMap* first_object() {
 
 namespace {
 
-// Both C libraries have this function, and nothing has a reason to wrap it.
-bool is_libc(const LoadedObject& object) {
-  return object.symbol("__libc_current_sigrtmax") != nullptr;
-}
-
 // Gives the first object that `wanted(object, is_self)` accepts, or else the C library. Objects up
 // to there were loaded with the program and never leave, so the walk needs no lock.
 template <class Wanted>
 LoadedObject walk(Wanted wanted) {
   for (const LinkMap* map = first_object(); map != nullptr; map = map->next) {
     const LoadedObject object(map->base, map->dynamic);
-    if (is_libc(object) || wanted(object, map->dynamic == kOwnDynamic)) return object;
+    if (object.is_libc() || wanted(object, map->dynamic == kOwnDynamic)) return object;
   }
   return {};
 }
@@ -64,6 +61,12 @@ LoadedObject::LoadedObject(uintptr_t base, const Elf64_Dyn* dynamic)
       gnu_hash_(reinterpret_cast<const uint32_t*>(address(DT_GNU_HASH))),
       versions_(reinterpret_cast<const Elf64_Half*>(address(DT_VERSYM))) {}
 
+// Both C libraries have this function, and nothing has a reason to wrap it.
+bool LoadedObject::is_libc() const {
+  constexpr static SymbolName kName = "__libc_current_sigrtmax";
+  return symbol(kName) != nullptr;
+}
+
 LoadedObject LoadedObject::self_before_libc() {
   const LoadedObject found = walk([](const LoadedObject&, bool is_self) { return is_self; });
   return found.dynamic_ == kOwnDynamic && libc() ? found : LoadedObject();
@@ -86,22 +89,26 @@ uintptr_t LoadedObject::address(Elf64_Sxword tag) const {
   return given != 0 && given < base_ ? given + base_ : given;
 }
 
-bool LoadedObject::defines(uint32_t index, const char* name) const {
-  if (symbols_[index].st_shndx == SHN_UNDEF) return false;
+bool LoadedObject::is_named(uint32_t index, const char* name) const {
   const char* own = names_ + symbols_[index].st_name;
   while (*own != 0 && *own == *name) own++, name++;
   return *own == *name;
 }
 
-const Elf64_Sym* LoadedObject::symbol(const char* name, const Elf64_Sym* after) const {
+bool LoadedObject::defines(uint32_t index, const char* name) const {
+  return symbols_[index].st_shndx != SHN_UNDEF && is_named(index, name);
+}
+
+const Elf64_Sym* LoadedObject::symbol(HashedName name, const Elf64_Sym* after) const {
   const auto last = static_cast<uint32_t>(after != nullptr ? after - symbols_ : 0);
+  const auto [text, hash] = name;
   if (gnu_hash_ != nullptr) {
-    const uint32_t bucket_count = gnu_hash_[0], first = gnu_hash_[1], hash = gnu_hash(name);
+    const uint32_t bucket_count = gnu_hash_[0], first = gnu_hash_[1];
     if (bucket_count == 0) return nullptr;
     const uint32_t* buckets = gnu_hash_ + 4 + 2 * size_t{gnu_hash_[2]};
     for (uint32_t index = buckets[hash % bucket_count]; index != 0; index++) {
       const uint32_t link = buckets[bucket_count + index - first];  // bit 0 ends the chain
-      if (index > last && (link | 1) == (hash | 1) && defines(index, name)) return symbols_ + index;
+      if (index > last && (link | 1) == (hash | 1) && defines(index, text)) return symbols_ + index;
       if ((link & 1) != 0) break;
     }
     return nullptr;
@@ -109,14 +116,14 @@ const Elf64_Sym* LoadedObject::symbol(const char* name, const Elf64_Sym* after) 
   const auto* table = reinterpret_cast<const uint32_t*>(address(DT_HASH));
   if (table == nullptr || table[0] == 0) return nullptr;
   const uint32_t* chain = table + 2 + table[0];
-  uint32_t index = last != 0 ? chain[last] : table[2 + sysv_hash(name) % table[0]];
-  while (index != 0 && !defines(index, name)) index = chain[index];
+  uint32_t index = last != 0 ? chain[last] : table[2 + sysv_hash(text) % table[0]];
+  while (index != 0 && !defines(index, text)) index = chain[index];
   return index != 0 ? symbols_ + index : nullptr;
 }
 
-void* LoadedObject::find(const char* name) const { return find(name, getauxval(AT_HWCAP)); }
+void* LoadedObject::find(HashedName name) const { return find(name, getauxval(AT_HWCAP)); }
 
-void* LoadedObject::find(const char* name, uint64_t capabilities) const {
+void* LoadedObject::find(HashedName name, uint64_t capabilities) const {
   constexpr Elf64_Half kNotDefault = 0x8000;
   for (const Elf64_Sym* found = symbol(name); found != nullptr; found = symbol(name, found)) {
     if (versions_ != nullptr && (versions_[found - symbols_] & kNotDefault) != 0) continue;
@@ -125,6 +132,25 @@ void* LoadedObject::find(const char* name, uint64_t capabilities) const {
     return reinterpret_cast<void* (*)(uint64_t)>(place)(capabilities);
   }
   return nullptr;
+}
+
+std::span<const Elf64_Rela> LoadedObject::relocations(bool of_calls) const {
+  const auto* table = reinterpret_cast<const Elf64_Rela*>(address(of_calls ? DT_JMPREL : DT_RELA));
+  const size_t count = value(of_calls ? DT_PLTRELSZ : DT_RELASZ) / sizeof(Elf64_Rela);
+  return std::span(table, count).subspan(of_calls ? 0 : min<size_t>(value(DT_RELACOUNT), count));
+}
+
+bool LoadedObject::imports_any(std::span<const SymbolName> names) const {
+  for (const bool of_calls : {true, false}) {
+    for (const Elf64_Rela& entry : relocations(of_calls)) {
+      const auto index = static_cast<uint32_t>(ELF64_R_SYM(entry.r_info));
+      if (index == 0 || symbols_[index].st_shndx != SHN_UNDEF) continue;
+      for (const SymbolName& name : names) {
+        if (is_named(index, name.text)) return true;
+      }
+    }
+  }
+  return false;
 }
 
 void* find_before_libc(const char* name) {
@@ -160,6 +186,23 @@ size_t count_loaded_objects() {
   size_t count = 0;
   for (const LinkMap* map = first_object(); map != nullptr; map = map->next) count++;
   return count;
+}
+
+bool is_any_imported(std::span<const SymbolName> names) {
+  for (const LinkMap* map = first_object(); map != nullptr; map = map->next) {
+    if (map->dynamic == kOwnDynamic) continue;
+    if (LoadedObject(map->base, map->dynamic).imports_any(names)) return true;
+  }
+  return false;
+}
+
+// Its dynamic section follows its code.
+Range code_of_loader() {
+  const uintptr_t base = getauxval(AT_BASE);
+  for (const LinkMap* map = first_object(); map != nullptr && base != 0; map = map->next) {
+    if (map->base == base) return between(base, reinterpret_cast<uintptr_t>(map->dynamic));
+  }
+  return {};
 }
 
 bool could_be_unloaded() {

@@ -6,6 +6,9 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <span>
+
+#include "base/arithmetic.h"
 
 namespace temper {
 
@@ -26,6 +29,29 @@ constexpr uint32_t gnu_hash(const char* name) {
   return hash;
 }
 
+// Hashing a name costs as much as finding it, so that is done once, and if possible by the compiler.
+struct HashedName {
+  [[gnu::always_inline]] constexpr HashedName(const char* name) : text(name), hash(gnu_hash(name)) {}
+  constexpr HashedName(const char* name, uint32_t its_hash) : text(name), hash(its_hash) {}
+
+  const char* text;
+  uint32_t hash;
+};
+
+// It holds no pointer, so a table of them needs no relocation.
+struct SymbolName {
+  template <size_t kLength>
+  constexpr SymbolName(const char (&name)[kLength]) : hash(gnu_hash(name)) {
+    static_assert(kLength <= sizeof text);
+    for (size_t i = 0; i + 1 < kLength; i++) text[i] = name[i];
+  }
+
+  constexpr operator HashedName() const { return {text, hash}; }
+
+  char text[24] = {};
+  uint32_t hash;
+};
+
 class LoadedObject {
  public:
   constexpr LoadedObject() = default;
@@ -41,20 +67,29 @@ class LoadedObject {
   explicit operator bool() const { return dynamic_ != nullptr; }
   [[nodiscard]] uintptr_t base() const { return base_; }
 
+  [[nodiscard]] bool is_libc() const;
+
   // An entry of the dynamic section, as a number or as an address; 0 if there is none.
   [[nodiscard]] uintptr_t value(Elf64_Sxword tag) const;
   [[nodiscard]] uintptr_t address(Elf64_Sxword tag) const;
 
   // A definition of the name, or null. Given one, it gives the next: each version has its own.
-  const Elf64_Sym* symbol(const char* name, const Elf64_Sym* after = nullptr) const;
+  const Elf64_Sym* symbol(HashedName name, const Elf64_Sym* after = nullptr) const;
 
   // The default version's address, or null. An indirect function is resolved.
-  [[nodiscard]] void* find(const char* name) const;
+  [[nodiscard]] void* find(HashedName name) const;
 
   // The same, given AT_HWCAP. It calls nothing in the C library but the function's resolver.
-  [[nodiscard]] void* find(const char* name, uint64_t capabilities) const;
+  [[nodiscard]] void* find(HashedName name, uint64_t capabilities) const;
+
+  // Those of calls, or the others. The relative ones that lead the table are left out.
+  [[nodiscard]] std::span<const Elf64_Rela> relocations(bool of_calls) const;
+
+  // Whether it leaves any of the names for the loader to find.
+  [[nodiscard]] bool imports_any(std::span<const SymbolName> names) const;
 
  private:
+  [[nodiscard]] bool is_named(uint32_t index, const char* name) const;
   [[nodiscard]] bool defines(uint32_t index, const char* name) const;
 
   uintptr_t base_ = 0;
@@ -83,6 +118,12 @@ Definitions definitions_of(const char* name);
 
 // Requires that no other thread is in the loader.
 size_t count_loaded_objects();
+
+// Whether any other object imports one of the names. Requires the same.
+bool is_any_imported(std::span<const SymbolName> names);
+
+// Addresses that hold the loader's code and no other's, or none. Requires the same.
+Range code_of_loader();
 
 // Whether dlclose could unmap this code.
 bool could_be_unloaded();

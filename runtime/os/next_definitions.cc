@@ -56,7 +56,7 @@ const r_debug* rendezvous_by_headers() {
 
 // Both walks end there. Objects up to it never leave.
 bool is_libc(const link_map& map) {
-  return LoadedObject(map.l_addr, map.l_ld).symbol("__libc_current_sigrtmax") != nullptr;
+  return LoadedObject(map.l_addr, map.l_ld).is_libc();
 }
 
 // The object after this one, or the C library if that comes first.
@@ -97,7 +97,7 @@ void find_definitions(const LoadedObject& object, std::span<const SymbolName> na
   const uintptr_t capabilities = auxiliary_value(AT_HWCAP);
   for (size_t i = 0; i < names.size(); i++) {
     if (!may_define(table, names[i].hash) || found[i].load<kRelaxed>() != nullptr) continue;
-    found[i].store<kRelaxed>(object.find(names[i].text, capabilities));
+    found[i].store<kRelaxed>(object.find(names[i], capabilities));
   }
 }
 

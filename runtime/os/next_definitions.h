@@ -9,18 +9,6 @@
 
 namespace temper {
 
-// It holds no pointer, so a table of them needs no relocation.
-struct SymbolName {
-  template <size_t kLength>
-  constexpr SymbolName(const char (&name)[kLength]) : hash(gnu_hash(name)) {
-    static_assert(kLength <= sizeof text);
-    for (size_t i = 0; i + 1 < kLength; i++) text[i] = name[i];
-  }
-
-  char text[24] = {};
-  uint32_t hash;
-};
-
 // Gives each entry that is still null the object's default definition of its name, if it has one.
 void find_definitions(const LoadedObject& object, std::span<const SymbolName> names,
                       Atomic<void*>* found);

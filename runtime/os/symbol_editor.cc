@@ -59,7 +59,7 @@ SymbolEditor::~SymbolEditor() {
   }
 }
 
-void SymbolEditor::redirect(const char* name, const void* target) {
+void SymbolEditor::redirect(HashedName name, const void* target) {
   if (writable_ == 0 || target == nullptr) return;
   for (const Elf64_Sym* symbol = nullptr; (symbol = library_.symbol(name, symbol)) != nullptr;) {
     const unsigned type = ELF64_ST_TYPE(symbol->st_info);

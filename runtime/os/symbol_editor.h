@@ -16,7 +16,7 @@ class SymbolEditor {
   ~SymbolEditor();
 
   // Applies to every version of the function. A null target changes nothing.
-  void redirect(const char* name, const void* target);
+  void redirect(HashedName name, const void* target);
 
  private:
   const LoadedObject& library_;

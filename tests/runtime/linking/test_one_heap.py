@@ -53,8 +53,22 @@ def test_a_program_may_wrap_glibcs_other_names(run, compiled, default):
     assert run(program, preload=[default.shared]) == "ok\n"
 
 
-def test_the_c_librarys_handle_leads_to_the_heap(run, compiled, default):
-    assert run(compiled("libc_by_handle.c"), preload=[default.shared]) == "temper\n"
+@pytest.mark.parametrize("form", ["-pie", "-no-pie", "-fno-plt", "-Wl,--hash-style=sysv"])
+def test_the_c_librarys_handle_leads_to_the_heap(run, compiled, default, form):
+    assert run(compiled("libc_by_handle.c", form), preload=[default.shared]) == "temper\n"
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("in_sandbox", [False, True])
+def test_a_module_that_libc_loads_may_open_such_a_plugin(
+    run, compiled, built, plugin, tmp_path, preset, in_sandbox
+):
+    host = compiled("deep_host.cc", "-c", "-fPIC", SIZED, "-Wno-mismatched-new-delete")
+    (tmp_path / "converter.so").symlink_to(compiled("deep_converter.cc", *LIBRARY, host))
+    (tmp_path / "gconv-modules").write_text("module A// B// converter 1\n")
+    sandbox = [compiled("no_new_write_access.c")] * in_sandbox
+    command = [*sandbox, compiled("short_life.c"), "convert"]
+    assert run(*command, preload=[built(preset).shared], GCONV_PATH=tmp_path, PLUGIN=plugin) == "ok\n"
 
 
 def test_rtld_next_leads_to_the_heap_from_a_later_library(run, compiled, default):
@@ -94,7 +108,8 @@ def test_threads_and_forks_outlive_a_plugin_with_the_archive(
 
 @pytest.mark.parametrize("style", ["gnu", "sysv"])
 def test_symbols_are_found_where_the_loader_finds_them(run, compiled, style):
-    finder = compiled("symbols.cc", f"-I{paths.RUNTIME}", paths.RUNTIME / "os/loaded_object.cc")
+    options = ("-std=c++20", f"-I{paths.RUNTIME}")
+    finder = compiled("symbols.cc", *options, paths.RUNTIME / "os/loaded_object.cc")
     library = compiled("wrappers.c", *LIBRARY, f"-Wl,--hash-style={style}")
     assert run(finder, library, "mmap", "write", "pthread_once", "getpid", "absent", "mma") == ""
     # An indirect function, two with several versions, and one with only an old version.
