@@ -15,28 +15,29 @@ namespace {
 
 // reallocarray is not here: glibc's calls realloc as any program does.
 constexpr SymbolName kLibcNames[] = {"malloc",         "free",
-                                   "calloc",         "realloc",
-                                   "posix_memalign", "aligned_alloc",
-                                   "memalign",       "valloc",
-                                   "pvalloc",        "malloc_usable_size",
-                                   "malloc_trim",    "mallopt",
-                                   "mallinfo",       "mallinfo2",
-                                   "malloc_info",    "malloc_stats",
-                                   "free_sized",     "free_aligned_sized",
-                                   "cfree",          "__libc_malloc",
-                                   "__libc_free",    "__libc_calloc",
-                                   "__libc_realloc", "__libc_memalign",
-                                   "__libc_valloc",  "__libc_pvalloc",
-                                   "__libc_mallopt", "__libc_mallinfo"};
+                                     "calloc",         "realloc",
+                                     "posix_memalign", "aligned_alloc",
+                                     "memalign",       "valloc",
+                                     "pvalloc",        "malloc_usable_size",
+                                     "malloc_trim",    "mallopt",
+                                     "mallinfo",       "mallinfo2",
+                                     "malloc_info",    "malloc_stats",
+                                     "free_sized",     "free_aligned_sized",
+                                     "cfree",          "__libc_malloc",
+                                     "__libc_free",    "__libc_calloc",
+                                     "__libc_realloc", "__libc_memalign",
+                                     "__libc_valloc",  "__libc_pvalloc",
+                                     "__libc_mallopt", "__libc_mallinfo"};
 
-constexpr char kOperatorNames[][36] = {"_Znwm",
-                                       "_ZnwmRKSt9nothrow_t",
-                                       "_ZnwmSt11align_val_t",
+constexpr size_t kNothrowNews = 4;  // they come first
+constexpr char kOperatorNames[][36] = {"_ZnwmRKSt9nothrow_t",
                                        "_ZnwmSt11align_val_tRKSt9nothrow_t",
-                                       "_Znam",
                                        "_ZnamRKSt9nothrow_t",
-                                       "_ZnamSt11align_val_t",
                                        "_ZnamSt11align_val_tRKSt9nothrow_t",
+                                       "_Znwm",
+                                       "_ZnwmSt11align_val_t",
+                                       "_Znam",
+                                       "_ZnamSt11align_val_t",
                                        "_ZdlPv",
                                        "_ZdlPvm",
                                        "_ZdlPvRKSt9nothrow_t",
@@ -92,12 +93,14 @@ bool is_bound_to_any(const LoadedObject& plugin, std::span<const void* const> fu
   return false;
 }
 
-// False if a plugin got to the library's own operators first.
-bool take_operators(const LoadedObject& library, const LoadedObject& self) {
+// False if a plugin got to the library's own operators first. A library that came with a plugin
+// keeps its nothrow forms of new: they call the plain ones, and operators_shared.cc calls them.
+bool take_operators(const LoadedObject& library, const LoadedObject& self, bool came_late) {
   const void* former[std::size(kOperatorNames)] = {};
   SymbolEditor editor(library);
   for (size_t i = 0; i < std::size(former); i++) {
     former[i] = library.find(kOperatorNames[i]);
+    if (came_late && i < kNothrowNews) continue;
     editor.redirect(kOperatorNames[i], self.find(kOperatorNames[i]));
   }
   bool is_bound = false;
@@ -120,9 +123,11 @@ void edit_libc() {
 // loader calls calloc before that, and before a second thread starts, so the edit can wait so long.
 // The archive's edit cannot, since it also puts the checked copies in place.
 bool can_edit_later() {
-  constexpr static SymbolName kReaders[] = {"dlopen", "dlmopen", "dlsym", "dlvsym", "pthread_atfork"};
+  constexpr static SymbolName kReaders[] = {"dlopen", "dlmopen", "dlsym", "dlvsym",
+                                            "pthread_atfork"};
   if (&kIsModuleOfItsOwn == nullptr || !Linux::single_threaded()) return false;
-  const bool hears_loader = find_before_libc("calloc") == LoadedObject::self_before_libc().find("calloc");
+  const bool hears_loader =
+      find_before_libc("calloc") == LoadedObject::self_before_libc().find("calloc");
   return hears_loader && !is_any_imported(kReaders);
 }
 
@@ -152,11 +157,12 @@ bool take_cxx_names() {
   if (first_objects.load<kRelaxed>() == 0) return true;
   static constinit Atomic<bool> too_late;  // threads that race to their first new must agree
   const LoadedObject self = LoadedObject::self_before_libc();
-  each_object([&](const LoadedObject& object, size_t /*position*/) {
+  each_object([&](const LoadedObject& object, size_t position) {
     if (object.symbol("_ZSt15get_new_handlerv") == nullptr) return;
     const void* its_new = object.find("_Znwm");
     if (its_new == nullptr || its_new == self.find("_Znwm")) return;
-    if (!take_operators(object, self)) too_late.store<kRelaxed>(true);
+    const bool came_late = position >= first_objects.load<kRelaxed>();
+    if (!take_operators(object, self, came_late)) too_late.store<kRelaxed>(true);
   });
   return !too_late.load<kRelaxed>();
 }

@@ -29,9 +29,11 @@ constexpr uint32_t gnu_hash(const char* name) {
   return hash;
 }
 
-// Hashing a name costs as much as finding it, so that is done once, and if possible by the compiler.
+// Hashing a name costs as much as finding it, so that is done once, and if possible by the
+// compiler.
 struct HashedName {
-  [[gnu::always_inline]] constexpr HashedName(const char* name) : text(name), hash(gnu_hash(name)) {}
+  [[gnu::always_inline]] constexpr HashedName(const char* name)
+      : text(name), hash(gnu_hash(name)) {}
   constexpr HashedName(const char* name, uint32_t its_hash) : text(name), hash(its_hash) {}
 
   const char* text;

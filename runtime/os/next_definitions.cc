@@ -55,9 +55,7 @@ const r_debug* rendezvous_by_headers() {
 }
 
 // Both walks end there. Objects up to it never leave.
-bool is_libc(const link_map& map) {
-  return LoadedObject(map.l_addr, map.l_ld).is_libc();
-}
+bool is_libc(const link_map& map) { return LoadedObject(map.l_addr, map.l_ld).is_libc(); }
 
 // The object after this one, or the C library if that comes first.
 const link_map* successor(const link_map* map) {

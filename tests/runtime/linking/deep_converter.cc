@@ -1,4 +1,5 @@
-// For the C library to load as a converter. With deep_host.cc, it trades with the plugin in $PLUGIN.
+// For the C library to load as a converter. With deep_host.cc, it trades with the plugin in
+// $PLUGIN.
 #include "check.h"
 
 extern "C" void trade_with(const char* path);

@@ -43,9 +43,10 @@ def test_plugins_with_thread_local_storage(run, compiled, default, tmp_path):
     assert run(compiled("plugin_host.c"), *copies, preload=[default.shared]) == "ok\n"
 
 
-def test_new_throws_in_a_cxx_plugin_that_a_c_program_loaded(run, compiled, default):
+@pytest.mark.parametrize("preset", ["default", "strict"])
+def test_new_throws_in_a_cxx_plugin_that_a_c_program_loaded(run, compiled, built, preset):
     plugin = compiled("operators.cc", *LIBRARY)
-    assert run(compiled("plugin_host.c"), plugin, preload=[default.shared]) == "ok\n"
+    assert run(compiled("plugin_host.c"), plugin, preload=[built(preset).shared]) == "ok\n"
 
 
 def test_new_throws_in_a_program_that_carries_its_own_libstdcxx(run, compiled, default):

@@ -68,7 +68,9 @@ def test_a_module_that_libc_loads_may_open_such_a_plugin(
     (tmp_path / "gconv-modules").write_text("module A// B// converter 1\n")
     sandbox = [compiled("no_new_write_access.c")] * in_sandbox
     command = [*sandbox, compiled("short_life.c"), "convert"]
-    assert run(*command, preload=[built(preset).shared], GCONV_PATH=tmp_path, PLUGIN=plugin) == "ok\n"
+    assert (
+        run(*command, preload=[built(preset).shared], GCONV_PATH=tmp_path, PLUGIN=plugin) == "ok\n"
+    )
 
 
 def test_rtld_next_leads_to_the_heap_from_a_later_library(run, compiled, default):
