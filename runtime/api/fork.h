@@ -1,7 +1,7 @@
 // fork() must find the heap whole, so the forking thread holds all of the heap's locks. From then
 // on it must wait for nothing that another thread may hold while it allocates. The C library's own
 // malloc has that by being locked last. fork_glibc.cc and fork_musl.cc get this heap the same
-// place.
+// place. On glibc a process of one thread needs none of the locks, and takes none.
 #pragma once
 
 #include <utility>

@@ -1,5 +1,6 @@
-// fork() happens with every lock held, so the child gets whole lists; it then draws new streams.
-// The caches of the threads that it lost may be half changed, so their slots stay unused.
+// Among threads, fork() happens with every lock held, so the child gets whole lists; it then draws
+// new streams. The caches of the threads that it lost may be half changed, so their slots stay
+// unused.
 #pragma once
 
 #include "heap/root.h"
