@@ -76,7 +76,7 @@ class LastLook {
     size_t count = 0;
     const auto look = [&](const OneCache& cache, Use use) {
       done[count++] = &cache;
-      look_at(cache, use);
+      look_at_cache(cache, use);
     };
     const auto look_at_shared = [&](size_t arena) {
       locked(small.shared_cache(arena), [&](const OneCache* cache) {
@@ -92,35 +92,37 @@ class LastLook {
       registry.each_cache([&](const OneCache& cache) {
         bool is_done = false;
         for (size_t i = 0; i < count; i++) is_done = is_done || done[i] == &cache;
-        if (!is_done) look_at(cache, Use::kRunning);
+        if (!is_done) look_at_cache(cache, Use::kRunning);
       });
     });
   }
 
-  void look_at(const OneCache& cache, Use use) {
+  void look_at_cache(const OneCache& cache, Use use) {
     const auto has_slots = [&](const ClassPlan& c) { return cache.slots(c) != 0; };
-    share_out(has_slots, [&](const ClassPlan& c) {
-      // Its thread could take such a slot, and shut a page of it, while it is being read.
-      if (use == Use::kRunning && c.size >= Os::page_size()) return;
-      const auto look = [&](size_t place) { return look_at(cache, use, c, place); };
-      const size_t shuffle = c.magazine + c.queue;
-      if (effort_.whole) {
-        for (size_t place = 0; place < shuffle + c.shuffle && goes_on(); place++) look(place);
-        return;
-      }
-      size_t held = cache.slots(c) - cache.count(c);
-      for (size_t age = 0; age < c.queue && held != 0 && goes_on(); age++, held--) {
-        if (!look(cache.place_in_queue(c, age))) break;
-      }
-      for (size_t i = 0; i < c.shuffle && held != 0 && goes_on(); i++) held -= look(shuffle + i);
-      for (size_t place = cache.count(c); place > 0 && goes_on(); place--) {
-        if (c.size <= Plan::page_size) look(place - 1);  // a longer one may have no pages yet
-      }
-    });
+    share_out(has_slots, [&](const ClassPlan& c) { look_at_bin(cache, use, c); });
+  }
+
+  void look_at_bin(const OneCache& cache, Use use, const ClassPlan& c) {
+    // Its thread could take such a slot, and shut a page of it, while it is being read.
+    if (use == Use::kRunning && c.size >= Os::page_size()) return;
+    const auto look = [&](size_t place) { return look_at_place(cache, use, c, place); };
+    const size_t shuffle = c.magazine + c.queue;
+    if (effort_.whole) {
+      for (size_t place = 0; place < shuffle + c.shuffle && goes_on(); place++) look(place);
+      return;
+    }
+    size_t held = cache.slots(c) - cache.count(c);
+    for (size_t age = 0; age < c.queue && held != 0 && goes_on(); age++, held--) {
+      if (!look(cache.place_in_queue(c, age))) break;
+    }
+    for (size_t i = 0; i < c.shuffle && held != 0 && goes_on(); i++) held -= look(shuffle + i);
+    for (size_t top = cache.count(c); top > 0 && goes_on(); top--) {
+      if (c.size <= Plan::page_size) look(top - 1);  // a longer one may have no pages yet
+    }
   }
 
   // False where the place is vacant.
-  bool look_at(const OneCache& cache, Use use, const ClassPlan& c, size_t place) {
+  bool look_at_place(const OneCache& cache, Use use, const ClassPlan& c, size_t place) {
     const auto peek = [&] { return cache.peek(c, place, use == Use::kAtRest); };
     const uintptr_t address = peek();
     if (address == 0) return false;
@@ -156,14 +158,19 @@ class LastLook {
         return found;
       };
       share_out(has_slabs, [&](const ClassPlan& c) {
-        locked(arenas.slabs(arena, c), [&](const Slabs& slabs) { look_at(c, slabs); });
+        locked(arenas.slabs(arena, c), [&](const Slabs& slabs) { look_at_class(c, slabs); });
       });
       steps_ += kept;
     }
   }
 
-  void look_at(const ClassPlan& c, const Slabs& slabs) {
-    const auto look = [&](Slab<Plan> slab) { return look_at(c, slab), goes_on(); };
+  void look_at_class(const ClassPlan& c, const Slabs& slabs) {
+    // Blocks come first: a slab may have more free slots than a bounded look has steps.
+    const auto look = [&](Slab<Plan> slab) {
+      look_at_blocks(c, slab);
+      look_at_free_slots(c, slab);
+      return goes_on();
+    };
     for (const List name : {List::kPartial, List::kFull, List::kWarm}) slabs.each_slab(name, look);
     if (!Plan::check_on_allocate || !effort_.whole) return;
     for (const List name : {List::kQuarantine, List::kEmpty}) {
@@ -173,9 +180,8 @@ class LastLook {
     }
   }
 
-  // Slots are mostly taken from the lowest up, so the highest are the newest. Blocks come first: a
-  // slab may have more free slots than a bounded look has steps.
-  void look_at(const ClassPlan& c, Slab<Plan> slab) {
+  // Slots are mostly taken from the lowest up, so the highest are the newest.
+  void look_at_blocks(const ClassPlan& c, Slab<Plan> slab) {
     const Bitmap taken = slab.bitmap(c);
     for (size_t number = taken.end_of_set(c.slots); Plan::canaries && number-- > 0 && goes_on();) {
       if (!taken.is_set(number)) continue;
@@ -186,6 +192,10 @@ class LastLook {
       if (reader_.is_overflowed(c, slot, state)) note({Mistake::kOverflow, c.size, slot.address});
       spend(0);
     }
+  }
+
+  void look_at_free_slots(const ClassPlan& c, Slab<Plan> slab) {
+    const Bitmap taken = slab.bitmap(c);
     const bool is_short = c.size <= Plan::page_size;
     const size_t resident = is_short ? slab.node().touched * Plan::page_size / c.size : 0;
     for (size_t number = effort_.whole ? c.slots : min<size_t>(resident, c.slots);
@@ -221,11 +231,13 @@ class LastLook {
   void share_out(Wants wants, Look look) {
     bool wanted[Plan::class_count];
     size_t left = 0;
-    for (const ClassPlan& c : Plan::classes) left += wanted[c.index] = wants(c);
-    for (const ClassPlan& c : Plan::classes) {
-      if (!wanted[c.index]) continue;
+    for (size_t asked = 0; asked < Plan::class_count; asked++) {
+      left += wanted[asked] = wants(Plan::classes[asked]);
+    }
+    for (size_t number = 0; number < Plan::class_count; number++) {
+      if (!wanted[number]) continue;
       share_ = steps_ / left--;
-      if (goes_on()) look(c);
+      if (goes_on()) look(Plan::classes[number]);
     }
   }
 

@@ -193,12 +193,12 @@ class SmallHeap {
     if constexpr (HasLifelines<Os>) {
       while (calls != 0) {
         take_back(registry_.with_lock([&](Registry& registry) {
-          Belongings<Plan, Os> left{};
-          for (calls = min(calls, registry.roll_call.size()); calls != 0 && !left.has_place;
-               calls--) {
-            left = registry.roll_call.call_next(newcomer);
+          for (calls = min(calls, registry.roll_call.size()); calls != 0;) {
+            calls--;
+            const Belongings<Plan, Os> left = registry.roll_call.call_next(newcomer);
+            if (left.has_place) return left;
           }
-          return left;
+          return Belongings<Plan, Os>{};
         }));
       }
     }
