@@ -16,10 +16,10 @@ class Bug:
 
 
 def load_bugs(proofs: Path) -> tuple[Bug, ...]:
-    """Every `[[bug]]` table of every `<proofs>/*/bugs.toml`."""
+    """Every `[[bug]]` table of every `<proofs>/*/bugs.toml`, and of `<proofs>/*/bugs/`."""
     return tuple(
         Bug(**table)
-        for path in sorted(proofs.glob("*/bugs.toml"))
+        for path in sorted([*proofs.glob("*/bugs.toml"), *proofs.glob("*/bugs/*.toml")])
         for table in tomllib.loads(path.read_text(encoding="utf-8"))["bug"]
     )
 

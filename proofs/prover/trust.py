@@ -1,4 +1,4 @@
-"""Reads the loose ends: proofs/assumed.toml and proofs/trusted.toml."""
+"""Reads the loose ends: proofs/assumed.toml, proofs/assumed/ and proofs/trusted.toml."""
 
 import fnmatch
 import functools
@@ -19,8 +19,13 @@ class Entry:
 
 @functools.cache
 def entries(table: str) -> list[Entry]:
-    text = (paths.PROOFS / f"{table}.toml").read_text(encoding="utf-8")
-    return [Entry(**fields) for fields in tomllib.loads(text)[table]]
+    """Those of single areas, in the folder of the table's name, come before the general ones."""
+    sources = [*sorted(paths.PROOFS.glob(f"{table}/*.toml")), paths.PROOFS / f"{table}.toml"]
+    return [
+        Entry(**fields)
+        for source in sources
+        for fields in tomllib.loads(source.read_text(encoding="utf-8"))[table]
+    ]
 
 
 def find(table: str, function: str, file: str = "") -> Entry | None:

@@ -55,6 +55,7 @@ PROOF copy_wrapper(size_t which) {
   TEMPER_ROW(size_t, recv, n, 0, number, t, n, number);
   TEMPER_ROW(size_t, __recv_chk, n, 0, number, t, n, more, number);
   TEMPER_ROW(size_t, recvfrom, n, 0, number, t, n, number, s, more);
+  TEMPER_ROW(size_t, __recvfrom_chk, n, 0, number, t, n, more, number, s, wide);
   TEMPER_ROW(size_t, fread, times(n, more), 0, t, n, more, s);
   TEMPER_ROW(size_t, fread_unlocked, times(n, more), 0, t, n, more, s);
   TEMPER_ROW(size_t, __fread_chk, times(n, more), 0, t, s, n, more, s);
@@ -75,6 +76,67 @@ PROOF copy_wrapper(size_t which) {
   TEMPER_ROW(size_t, fwrite, 0, times(n, more), s, n, more, t);
   TEMPER_ROW(size_t, fwrite_unlocked, 0, times(n, more), s, n, more, t);
   proof_require(false, "the case is a wrapper");
+}
+
+// A memmove within one live block, whose source alone runs past the end. The case is 1 if it is
+// fortified.
+PROOF short_shift(size_t which) {
+  const Side target("target"), source("source");
+  proof_assume(target.pointer != source.pointer);
+  to = &target, from = &source;
+  stand_in_for_the_heap();
+  static size_t moved, zeroed;
+  static bool is_forgiven;
+  const size_t count = written = read = proof_any("count"),
+               own = proof_any("the size that it knew");
+  is_forgiven = target.found.what == Located::kLive && target.found.start == source.found.start &&
+                may_write() && count > source.room() && (which == 0 || count <= own);
+  if (is_forgiven) read = source.room();
+  replace(
+      "copies::shift_short", +[](void* into, void* out_of, size_t have, size_t wanted) {
+        return body<bool>(into, out_of, have, wanted);
+      });
+  static constexpr auto move = [](uintptr_t into, uintptr_t out_of, size_t bytes) {
+    proof_require(into == to->pointer && out_of == from->pointer && bytes == read && may_read(),
+                  "what there is of the source is moved");
+    return moved = bytes, calls++, into;
+  };
+  replace(
+      "copies::known_definition", +[](Name name) {
+        if (name == Name::memmove) return reinterpret_cast<void*>(+move);
+        if (name == Name::__memmove_chk) {
+          return reinterpret_cast<void*>(
+              +[](uintptr_t a, uintptr_t b, size_t bytes, size_t) { return move(a, b, bytes); });
+        }
+        proof_require(name == Name::memset, "it only moves and fills");
+        return reinterpret_cast<void*>(+[](uintptr_t at, int value, size_t bytes) {
+          proof_require(calls == 1 && at == to->pointer + moved && value == 0, "zeros follow it");
+          return zeroed = bytes, at;
+        });
+      });
+  const size_t t = target.pointer, s = source.pointer;
+  const size_t result = which == 0 ? call<size_t>("memmove", t, s, count)
+                                   : call<size_t>("__memmove_chk", t, s, count, own);
+  proof_possible(zeroed != 0, "a shift is forgiven");
+  proof_require(result == t && calls == 1 && moved + zeroed == count && may_write(),
+                "the target is written whole, inside its block");
+}
+
+// The heap's own copies are not checked. The case is memcpy, memmove or memset.
+PROOF own_copy(size_t which) {
+  constexpr Name kOwn[] = {Name::memcpy, Name::memmove, Name::memset};
+  const Side anywhere("nothing");
+  to = from = &anywhere, answer = proof_any("the C library's answer");
+  for (size_t i = 0; i < 3; i++) arguments[i] = proof_any("an argument");
+  next = which == 2 ? reinterpret_cast<void*>(Next<size_t, int, size_t>::call<size_t>)
+                    : reinterpret_cast<void*>(Next<size_t, size_t, size_t>::call<size_t>);
+  copies::definitions.thawed().next[copies::index_of(kOwn[which])].store<kRelaxed>(next);
+  const size_t result =
+      which == 2
+          ? call<size_t>("temper_unchecked_memset", arguments[0], int(arguments[1]), arguments[2])
+          : call<size_t>(which == 0 ? "temper_unchecked_memcpy" : "temper_unchecked_memmove",
+                         arguments[0], arguments[1], arguments[2]);
+  proof_require(result == answer && calls == 1, "it is the C library's function of that name");
 }
 
 namespace {

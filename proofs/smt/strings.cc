@@ -75,6 +75,7 @@ void* definition(Name name) {
   if (name == (wide ? Name::wcslen : Name::strlen)) return as_definition(measure);
   if (name == (wide ? Name::libc_wcsnlen : Name::libc_strnlen)) return as_definition(measure_up_to);
   if (name == Name::memchr) return as_definition(find);
+  if (name == Name::strcspn && wrapped == Name::strsep) return as_definition(search<size_t>);
   proof_require(name == counted_form, "only functions that do the same are called in its place");
   return as_definition(compare_up_to<true>);
 }
@@ -203,6 +204,13 @@ PROOF string_wrapper(size_t which) {
   TEMPER_ROW(1, searches(Name::strcasestr, t, target_length, false));
   TEMPER_BOTH(strspn, wcsspn, searches, t, 1, true);
   TEMPER_BOTH(strcspn, wcscspn, searches, t, 1, true);
+  const auto separates = [&] {
+    const uintptr_t rest = any_bool("the text is used up") ? 0 : s;
+    proof_assume(place <= source_length);
+    answer = place, read_of_target = rest != 0 ? target_length + 1 : 0;
+    passes<size_t>(Name::strsep, 0, rest != 0 ? place + 1 : 0, as_address(&rest), t);
+  };
+  TEMPER_ROW(1, separates());
   proof_require(false, "the case is a wrapper");
 }
 

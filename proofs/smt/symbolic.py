@@ -10,7 +10,18 @@ from proofs import bitcode, clang, verdicts
 from proofs.obligation import Bounded, Obligation, Proved, Subject, Undecided, Verdict
 from tools.host import files
 
-from .claims import Proof, base, interface, large, lookups, slabs, slots
+from .claims import (
+    Proof,
+    base,
+    inspection,
+    interface,
+    large,
+    lookups,
+    parsers,
+    slabs,
+    slots,
+    upkeep,
+)
 from .engine import UnsupportedError
 
 
@@ -52,6 +63,9 @@ def obligations(config: Config) -> list[Obligation]:
         *slabs.proofs(plan),
         *large.proofs(plan),
         *lookups.proofs(plan),
+        *inspection.proofs(plan),
+        *parsers.proofs(config),
+        *upkeep.proofs(plan),
         *base.proofs(config),
         *interface.proofs(config),
     ]

@@ -20,6 +20,11 @@ Result body(Arguments... arguments) {
   return reinterpret_cast<Result (*)(Arguments...)>(proof_body())(arguments...);
 }
 
+template <class Result, class... Arguments>
+Result call(const char* symbol, Arguments... arguments) {
+  return reinterpret_cast<Result (*)(Arguments...)>(proof_function(symbol))(arguments...);
+}
+
 template <class Action>
 void foresee(Action action) {
   proof_foresee([](void* closure) { (*static_cast<Action*>(closure))(); }, &action);

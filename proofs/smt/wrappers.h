@@ -30,7 +30,7 @@ struct Side {
 inline const Side *to, *from;
 // The bytes that the call, as the program made it, writes or depends on.
 inline size_t written, read, read_of_target;
-inline uintptr_t arguments[6], answer;
+inline uintptr_t arguments[7], answer;
 inline size_t calls;
 inline Name wrapped;
 

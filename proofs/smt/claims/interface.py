@@ -9,8 +9,8 @@ from . import Proof
 
 # How many cases these harnesses have.
 _ENTRY_POINTS, _OPERATORS, _DELETES, _PAGE_CALLS = 14, 20, 12, 17
-_WRITING_WRAPPERS, _WRAPPERS = 53, 60
-_WRITING_STRING_WRAPPERS, _STRING_WRAPPERS = 27, 71
+_WRITING_WRAPPERS, _WRAPPERS = 54, 61
+_WRITING_STRING_WRAPPERS, _STRING_WRAPPERS = 27, 72
 _WRITING_VECTOR_WRAPPERS, _VECTOR_WRAPPERS = 6, 12
 
 
@@ -22,7 +22,24 @@ def proofs(config: Config) -> Iterator[Proof]:
         range(_ENTRY_POINTS),
         "functions",
     )
+    yield Proof(
+        "sizes.realloc-in-fork",
+        "controls:realloc_by_copy",
+        "during a fork, realloc copies what both blocks hold, and leaves the old one",
+    )
     if not config.symbol_prefix:
+        yield Proof(
+            "sizes.new-handler",
+            "operators:cxx_new",
+            "with a new-handler or replaced functions, each new does as the standard's default",
+            range(8),
+            "operators",
+        )
+        yield Proof(
+            "sizes.route",
+            "operators:cxx_route",
+            "the operators go straight to the heap just if the program has replaced nothing",
+        )
         yield Proof(
             "sizes.operators",
             "entry_points:cxx_operator",
@@ -71,11 +88,34 @@ def proofs(config: Config) -> Iterator[Proof]:
         yield Proof(
             "copies.printing",
             "printing:printing_wrapper",
-            "a narrow text of any length is printed exactly if it fits its block",
-            range(4),
+            "a text of any length is printed exactly if it fits its block",
+            range(12),
             "functions",
             linear=True,
         )
+        yield Proof(
+            "copies.messages",
+            "buffers:message_wrapper",
+            "a call on messages, however many, has the buffers and control data of each checked",
+            range(0, 4, 1 if config.hardening.checked_reads else 2),
+            "functions",
+        )
+        yield Proof(
+            "copies.own",
+            "copies:own_copy",
+            "the heap's own copies go to the C library's functions",
+            range(3),
+            "functions",
+        )
+        if config.hardening.checked_reads and config.hardening.forgive_shifts:
+            yield Proof(
+                "copies.shifts",
+                "copies:short_shift",
+                "just a shift within one live block is forgiven, and it reads nothing outside",
+                range(2),
+                "functions",
+                linear=True,
+            )
     yield Proof(
         "os.pages",
         "system_calls:page_call",

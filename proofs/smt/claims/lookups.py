@@ -16,7 +16,25 @@ def proofs(plan: Plan) -> Iterator[Proof]:
         range(len(plan.classes)),
         linear=True,
     )
+    yield Proof(
+        "lookup.homes",
+        "homes:outside_slabs",
+        "an address outside the slabs leads to its sample, or else to the large blocks",
+        range(2),
+        "functions",
+    )
+    if config.hardening.explain_faults:
+        yield Proof(
+            "lookup.unmapped",
+            "homes:unmapped",
+            "a fault where nothing is mapped is laid to a block just if that was the block's place",
+        )
     if has_outlines(config):
+        yield Proof(
+            "lookup.search",
+            "homes:outline_search",
+            "a search with no lock finds the outline at or below an address, in a tree of any size",
+        )
         yield Proof(
             "lookup.outlines",
             "lookups:outline",
@@ -48,6 +66,37 @@ def proofs(plan: Plan) -> Iterator[Proof]:
         "samples:sample_check",
         "of all addresses and claims, exactly those of a live, intact sample pass",
     )
+    yield Proof(
+        "samples.countdown",
+        "sampling:sample_countdown",
+        "every call is counted, and just the one that is due gets a sample, if there is room",
+        range(2),
+        "steps",
+    )
+    yield Proof(
+        "samples.free",
+        "sampling:sample_free",
+        "a sample is freed just if it passes its check, in the same hold of the lock",
+    )
+    yield Proof(
+        "samples.realloc",
+        "sampling:sample_realloc",
+        "realloc moves a sample's bytes or keeps it; a failure or a mistake changes nothing",
+        linear=True,
+    )
+    yield Proof(
+        "samples.bytes",
+        "sample_bytes:sample_surroundings",
+        "just a sample with its canary and zeros around it is intact, and a new size keeps it so",
+        range(3),
+        "steps",
+    )
+    if config.hardening.canaries:
+        yield Proof(
+            "samples.in-use",
+            "sample_bytes:sample_in_use",
+            "a sample in use is read only where it can be, and blamed only where that is sure",
+        )
     yield Proof("samples.measure", "samples:sample_measure", "a live sample's size is its block's")
     yield Proof(
         "samples.places",
