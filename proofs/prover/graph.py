@@ -2,11 +2,33 @@
 
 import fnmatch
 import graphlib
+from dataclasses import replace
 
 from proofs import bitcode
 from proofs.obligation import Proved, Refuted, Subject, Verdict
+from proofs.smt.engine.parser import Module
 
 from . import trust
+
+Pair = tuple[str, str]  # a function's symbol, and its stand-in
+
+
+def _of_like_copies(subject: Subject, provers: dict[Pair, str]) -> dict[Pair, str]:
+    """A contract holds of each copy of a template with the very instructions of a proved one."""
+    used = {pair for verdict in subject.passed.values() for pair in verdict.reach.relied_on}
+    candidates = [
+        (pair, other) for pair in used - provers.keys() for other in provers if other[1] == pair[1]
+    ]
+    if not candidates:
+        return {}
+    library = Module(bitcode.library(subject))
+
+    def code(symbol: str) -> str:
+        return (
+            repr(replace(library.function(symbol), name="")) if library.defines(symbol) else symbol
+        )
+
+    return {pair: provers[other] for pair, other in candidates if code(pair[0]) == code(other[0])}
 
 
 def check(subject: Subject) -> Verdict:
@@ -17,6 +39,8 @@ def check(subject: Subject) -> Verdict:
         if isinstance(verdict, Proved)
         for pair in verdict.reach.proved
     }
+    contracts = len(provers)
+    provers |= _of_like_copies(subject, provers)
     uses = sorted((name, *pair) for name, each in passed.items() for pair in each.reach.relied_on)
     plain = {symbol: symbol.replace("harness.", "") for _, symbol, _ in uses}
     short = bitcode.names(set(plain.values()))
@@ -39,4 +63,4 @@ def check(subject: Subject) -> Verdict:
         graphlib.TopologicalSorter(needs).prepare()
     except graphlib.CycleError as error:
         return Refuted(f"these rely on each other: {', '.join(error.args[1])}")
-    return Proved(f"{len(provers)} contracts proved, {len(assumed)} assumed")
+    return Proved(f"{contracts} contracts proved, {len(assumed)} assumed")

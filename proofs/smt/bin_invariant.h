@@ -1,33 +1,15 @@
-// A cache's bin in any state that keeps its invariant, and what a take or a put must make of it.
+// A cache's bin for one arbitrary class: its counters are in range, and its entries agree with who
+// owns each slot. An entry is marked as remote only in quarantine.
 //
-// Invariant: the counters are in range, and the occupied entries are distinct slots, marked as
-// remote only in quarantine. Two arbitrary functions of an address stand for the set of those
-// slots: one gives the place that a slot had, and one its cell. Each claim is about arbitrary
-// places, and so about all of them.
+// `held` counts the outbox and the quarantine's occupied places. That is shown a step at a time:
+// it changes as the places do. What follows from being such a count is taken from arithmetic.
 #pragma once
 
-#include "contracts.h"
+#include "ownership.h"
 
 namespace temper {
 
-constexpr Slot unmarked(Slot slot) { return OneCache::unmarked(slot); }
-
 constexpr size_t places(const ClassPlan& c) { return size_t{c.magazine} + c.queue + c.shuffle; }
-
-// `most` is no shorter than the class in any stage.
-inline void set_any_counters(OneCache& cache, const ClassPlan& c, const ClassPlan& most) {
-  const auto up_to = [](const char* name, uint32_t bound, uint32_t constant_bound) {
-    const auto number = static_cast<uint32_t>(proof_any(name, constant_bound));
-    proof_assume(number <= bound);
-    return number;
-  };
-  Bin& bin = cache.bins_[c.index];
-  bin.limit = up_to("limit", c.magazine, most.magazine);
-  bin.count.set(up_to("count", bin.limit, most.magazine));
-  bin.head = up_to("head", max(c.queue, 1U) - 1, max(most.queue, 1U) - 1);
-  bin.held.set(static_cast<uint32_t>(proof_any("held", places(most))));
-  cache.random.left_ = proof_any("random bytes", kRandomBytes);
-}
 
 constexpr ClassPlan longest_stages() {
   ClassPlan most{};
@@ -40,156 +22,147 @@ constexpr ClassPlan longest_stages() {
   return most;
 }
 
-constexpr ClassPlan kLongest = longest_stages();
+inline ClassPlan longest = longest_stages();  // no shorter than the class in any stage
 
-// A class's bin. Past the last class: any bin no longer than the longest, anywhere in a cache.
-struct AnyBin {
-  explicit AnyBin(size_t index) {
-    rely_on_random_stream();
-    if (index < Plan::class_count) {
-      c = most = Plan::classes[index];
-    } else {
-      choose_any();
-    }
-    set_any_counters(cache, c, most);
-  }
-
-  void choose_any() {
-    c.index = static_cast<uint32_t>(any_below("class", Plan::class_count));
-    c.bin_at = static_cast<uint32_t>(proof_any("bin_at", Plan::cache_entries));
-    c.magazine = static_cast<uint32_t>(1 + any_below("magazine - 1", kLongest.magazine));
-    c.queue = static_cast<uint32_t>(proof_any("queue", kLongest.queue));
-    c.shuffle = static_cast<uint32_t>(proof_any("shuffle", kLongest.shuffle));
-    c.choices = 1U << proof_any("logarithm of its choices", __builtin_ctz(kLongest.choices));
-    proof_assume(c.choices <= c.magazine);
-    const auto with_lanes = OneCache::kWithLanes;
-    c.lanes = static_cast<uint32_t>(proof_any("lanes", kMostLanes));
-    proof_assume(c.lanes == 0 ||
-                 (c.index < with_lanes.classes && c.magazine <= with_lanes.magazine));
-    proof_assume(c.bin_at + places(c) <= Plan::cache_entries);
-  }
-
-  ClassPlan c{}, most = kLongest;
-  OneCache& cache = any_object<OneCache>("cache", OneCache::bytes());
-};
-
-// A call that the cache does not serve may only read the counters.
-inline void permit_bin(OneCache& cache, const ClassPlan& c, bool served) {
-  proof_permit(&cache.bins_[c.index], sizeof(Bin), served);
-  proof_permit(&cache.random, sizeof cache.random, served);
-  if (served && c.lanes != 0) proof_permit(cache.picks_[c.index], c.magazine, true);
-  if (served) proof_permit(cache.magazine(c), places(c) * sizeof(Slot), true);
+// The class with that index. Past the last: any no longer than the longest, anywhere in a cache.
+inline const ClassPlan& choose_class(size_t index) {
+  static ClassPlan c;
+  the_class = &c;
+  if (index < Plan::class_count) return c = longest = Plan::classes[index];
+  c.index = static_cast<uint32_t>(any_below("class", Plan::class_count));
+  c.size = static_cast<uint32_t>(OneCache::kAnyCold ? any_bits("size", 31) : 0);
+  c.bin_at = static_cast<uint32_t>(proof_any("bin_at", Plan::cache_entries));
+  c.magazine = static_cast<uint32_t>(1 + any_below("magazine - 1", longest.magazine));
+  c.queue = static_cast<uint32_t>(proof_any("queue", longest.queue));
+  c.shuffle = static_cast<uint32_t>(proof_any("shuffle", longest.shuffle));
+  c.choices = 1U << proof_any("logarithm of its choices", __builtin_ctz(longest.choices));
+  proof_assume(c.choices <= c.magazine);
+  const auto with_lanes = OneCache::kWithLanes;
+  c.has_twin = Plan::thread_caches && any_bool("it has a twin");
+  c.is_twin = c.index != 0 && any_bool("it is a twin");
+  c.lanes = static_cast<uint16_t>(proof_any("lanes", kMostLanes));
+  proof_assume(c.lanes == 0 || (c.index < with_lanes.classes && c.magazine <= with_lanes.magazine));
+  proof_assume(c.bin_at + places(c) <= Plan::cache_entries || Plan::cache_entries == 0);
+  return c;
 }
 
-class BinInvariant {
- public:
-  BinInvariant(OneCache& cache, const ClassPlan& c, const ClassPlan& most)
-      : c_(c),
-        bin_(cache.bins_[c.index]),
-        entries_(cache.magazine(c)),
-        places_(places(c)),
-        count_(bin_.count.get()),
-        limit_(bin_.limit),
-        held_(bin_.held.get()),
-        head_(bin_.head),
-        watched_(any_below("place", places(most))),
-        other_(any_below("other place", places(most))) {
-    proof_assume(watched_ < places_ && other_ < places_);
-    proof_each(entries_, places_, sizeof(Slot), is_named, this);
-    was_occupied_ = occupied(watched_);
-    was_ = entries_[watched_];
+// For a proof with several caches. The checker is slow to find out by itself which one is meant.
+inline OneCache* all_caches[4];
+
+template <class Action>
+void with_plain(const OneCache* cache, Action action) {
+  if (all_caches[0] == nullptr) return action(*cache);
+  bool is_known = false;
+  for (const OneCache* each : all_caches) {
+    if (cache == each) action(*each), is_known = true;
+  }
+  proof_require(is_known, "no cache is made up");
+}
+
+struct Counters {
+  explicit Counters(const OneCache& of) {
+    with_plain(&of, [&](const OneCache& cache) {
+      const size_t index = the_class->index;
+      const Bin& bin = cache.bins_[index];
+      count = bin.count.get(), limit = bin.limit, head = bin.head, held = bin.held.get();
+      calls = cache.calls_[index], batch = cache.batches_[index];
+      random_bytes = cache.random.left_, in_use = calls == OneCache::kInUse;
+    });
   }
 
-  void assume_absent(Slot slot) const {
-    proof_assume(place_of(slot) == places_ && has_its_cell(slot));
-  }
+  [[nodiscard]] size_t outgoing() const { return in_use ? the_class->magazine - limit : 0; }
+  [[nodiscard]] size_t waiting() const { return held - outgoing(); }  // in quarantine
+  [[nodiscard]] bool is_flushed() const { return count == 0 && outgoing() == 0; }
 
-  void require_taken(Slot slot) const {
-    require_invariant(places_);
-    const size_t place = place_of(slot);
-    proof_require(place < count_ && is_fit(place, slot), "a slot comes from the magazine");
-    proof_require(bin_.count.get() == count_ - 1 && bin_.held.get() == held_, "one slot leaves");
-    proof_require(!holds(watched_, slot), "a slot that is taken is gone from the cache");
-    proof_require(!was_occupied_ || was_ == slot || holds(watched_, was_) || holds(place, was_),
-                  "no slot is lost");
-    proof_require(bin_.head == head_ && bin_.limit == limit_ &&
-                      (watched_ < limit_ || entries_[watched_] == was_),
-                  "the quarantine and the outbox are left alone");
-  }
-
-  void require_put(Slot slot, size_t drawn) const {
-    require_invariant(places_ + 1);
-    const size_t oldest = c_.magazine + head_;
-    const size_t entrance = c_.shuffle != 0 ? c_.magazine + c_.queue + drawn : oldest;
-    proof_require(places_ == c_.magazine ? came_out(slot) : holds(entrance, slot),
-                  "a freed slot enters the first stage that there is");
-    proof_require(bin_.count.get() + bin_.held.get() == count_ + held_ + 1, "one slot is added");
-    if (!was_occupied_ || holds(watched_, was_)) return;
-    if (watched_ >= c_.magazine + c_.queue) {
-      proof_require(c_.queue == 0 ? came_out(was_) : holds(oldest, was_),
-                    "the shuffle feeds the queue");
-    } else {
-      proof_require(watched_ == oldest, "only the oldest slot leaves the queue");
-      proof_require(came_out(was_), "the oldest slot goes to the magazine or the outbox");
-    }
-  }
-
-  // The slot that enters the queue becomes its newest, and each other moves one place nearer out.
-  void require_queue_order() const {
-    if (c_.queue == 0 || watched_ != c_.magazine + head_) return;
-    const bool entered = !(entries_[watched_] == was_);
-    proof_require(bin_.head == (entered ? (head_ + 1 < c_.queue ? head_ + 1 : 0) : head_),
-                  "the queue is first in, first out");
-  }
-
- private:
-  static size_t place_of(Slot slot) { return proof_ghost(0, unmarked(slot).address); }
-  static bool has_its_cell(Slot slot) {
-    return proof_ghost(1, unmarked(slot).address) == as_address(slot.cell) && slot.cell != nullptr;
-  }
-
-  static bool is_named(const void* context, size_t place) {
-    const auto& self = *static_cast<const BinInvariant*>(context);
-    const Slot slot = self.entries_[place];
-    return !self.occupied(place) || (place_of(slot) == place && self.is_fit(place, slot));
-  }
-
-  [[nodiscard]] bool occupied(size_t place) const {
-    if (place >= c_.magazine) return entries_[place].cell != nullptr;
-    return place < bin_.count.get() || place >= bin_.limit;
-  }
-
-  [[nodiscard]] bool is_fit(size_t place, Slot slot) const {
-    return has_its_cell(slot) && (place >= c_.magazine || slot == unmarked(slot));
-  }
-
-  [[nodiscard]] bool came_out(Slot slot) const {
-    return holds(slot == unmarked(slot) ? count_ : limit_ - 1, unmarked(slot));
-  }
-
-  [[nodiscard]] bool holds(size_t place, Slot slot) const {
-    return occupied(place) && entries_[place] == slot;
-  }
-
-  void require_invariant(size_t known) const {
-    proof_require(bin_.count.get() <= bin_.limit && bin_.limit <= c_.magazine &&
-                      bin_.head < max(c_.queue, 1U),
-                  "the bin's counters stay in range");
-    if (!occupied(watched_)) return;
-    const Slot slot = entries_[watched_];
-    proof_require(place_of(slot) < known && is_fit(watched_, slot), "no entry is made up");
-    proof_require(
-        other_ == watched_ || !occupied(other_) || place_of(entries_[other_]) != place_of(slot),
-        "no slot is in the cache twice");
-  }
-
-  const ClassPlan& c_;
-  const Bin& bin_;
-  const Slot* entries_;
-  size_t places_, count_, limit_, held_, head_;
-  size_t watched_, other_;
-  bool was_occupied_ = false;
-  Slot was_{};
+  size_t count = 0, limit = 0, head = 0, held = 0, calls = 0, batch = 0, random_bytes = 0;
+  bool in_use = false;
 };
+
+// The one cache whose entries a proof has in its memory, if there is one.
+inline OneCache* open_cache;
+
+inline bool is_open(const OneCache& cache) { return open_cache != nullptr && &cache == open_cache; }
+
+inline Slot& entry_at(size_t place) { return open_cache->magazine(*the_class)[place]; }
+
+inline bool is_occupied(size_t place) {
+  const Counters bin(*open_cache);
+  if (place >= the_class->magazine) return bool(entry_at(place));
+  return place < bin.count || (bin.in_use && place >= bin.limit);
+}
+
+inline bool is_sound_entry(const void* /*context*/, size_t place) {
+  const bool is_its_place = tracked.is_in(open_cache) && place == tracked.place;
+  if (!is_occupied(place)) return !is_its_place;
+  const Slot entry = entry_at(place);
+  return Counters(*open_cache).in_use &&
+         agrees_with_entry(place < the_class->magazine ? entry : unmarked(entry), is_its_place);
+}
+
+inline size_t any_place(const char* name) {
+  const size_t place = any_below(name, places(longest));
+  proof_assume(place < places(*the_class));
+  return place;
+}
+
+// `calls` is the most that a bin which is not in use has counted.
+inline void holds_of_counters(bool given, const OneCache& cache, size_t calls) {
+  const ClassPlan& c = *the_class;
+  const Counters bin(cache);
+  holds(given, bin.count <= bin.limit && bin.limit <= c.magazine && bin.head < max(c.queue, 1U),
+        "the bin's counters stay in range");
+  holds(given, bin.held >= bin.outgoing(), "the outbox is counted");
+  holds(given,
+        bin.in_use ||
+            (bin.limit == 0 && bin.held == 0 && !tracked.is_in(&cache) && bin.calls <= calls),
+        "a bin that is not in use is empty");
+  holds(given, c.choices + bin.batch <= c.magazine, "the next batch fits");
+  holds(given, bin.random_bytes <= kRandomBytes, "the stream keeps to its buffer");
+}
+
+inline void holds_of_entries(bool given) {
+  const ClassPlan& c = *the_class;
+  if (!given) {
+    proof_require(!tracked.is_in(open_cache) ||
+                      (tracked.place < places(c) && is_sound_entry(nullptr, tracked.place)),
+                  "no slot is lost");
+    return proof_require(is_sound_entry(nullptr, probe),
+                         "a bin names just the slots that its cache owns, each once");
+  }
+  tracked.array = &entry_at(0);
+  tracked.place = tracked.is_in(open_cache) ? any_place("its place") : kNowhere;
+  proof_each(&entry_at(0), places(c), sizeof(Slot), is_sound_entry, nullptr);
+  proof_assume(!tracked.is_in(open_cache) || is_sound_entry(nullptr, tracked.place));
+  proof_assume(is_sound_entry(nullptr, probe));
+  proof_assume(Counters(*open_cache).waiting() <= size_t{c.queue} + c.shuffle);
+}
+
+inline void holds_of_bin(bool given, const OneCache& cache, size_t calls = Plan::warm_up_calls) {
+  holds_of_counters(given, cache, calls);
+  if (is_open(cache)) holds_of_entries(given);
+}
+
+// Numbers of few bits spare the solver. The invariant allows no others.
+inline void set_any_counters(OneCache& cache) {
+  Bin& bin = cache.bins_[the_class->index];
+  bin.limit = static_cast<uint32_t>(proof_any("limit", longest.magazine));
+  bin.count.set(static_cast<uint32_t>(proof_any("count", longest.magazine)));
+  bin.head = static_cast<uint32_t>(proof_any("head", max(longest.queue, 1U) - 1));
+  bin.held.set(static_cast<uint32_t>(proof_any("held", places(longest))));
+  cache.random.left_ = proof_any("random bytes", kRandomBytes);
+}
+
+inline void forget_cache(const OneCache* of) {
+  with_plain(of, [](const OneCache& cache) { proof_forget(&cache); });
+}
+
+// What a function may do to a cache without a contract for it.
+inline void permit_bookkeeping(const OneCache& cache) {
+  proof_permit(&cache, sizeof cache, false);
+  proof_permit(&cache.random, sizeof cache.random, true);
+  proof_permit(cache.calls_, sizeof cache.calls_, true);
+  proof_permit(cache.batches_, sizeof cache.batches_, true);
+  for (const Bin& bin : cache.bins_) proof_permit(&bin.ragged, sizeof bin.ragged, true);
+}
 
 }  // namespace temper

@@ -127,51 +127,6 @@ PROOF bitmap_take_within(size_t upward) {
   map.require_invariant();
 }
 
-// Each turn is dealt one slot. bitmap.lane speaks of the walks, and this of the turns between them.
-PROOF lanes_deal(size_t index) {
-  static const ClassPlan* c;
-  static const Pick* picks;
-  static size_t count, turn, times, walked;
-  c = &Plan::classes[index];
-  count = 1 + any_below("count - 1", kMostDealt), turn = any_below("turn", kMostDealt);
-  picks = &any_object<Pick>("picks", count);
-  proof_assume(turn < count);
-  static constexpr auto lane_of_turn = [] {
-    return static_cast<size_t>(picks[count - 1 - turn]) % c->lanes;
-  };
-  proof_loop("deal_in_lanes", 0, [](bool given) {
-    const size_t next = proof_local("turn");
-    holds(given, next <= count, "it keeps to the picks");
-    for (size_t lane = 0; lane < kMostLanes; lane++) {
-      const uint64_t turns = (&in_memory<uint64_t>("turns_of"))[lane];
-      holds(given,
-            (turns & ~bits_below(next, 0)) == 0 &&
-                (turns >> turn & 1) == (turn < next && lane == lane_of_turn()),
-            "each turn is its pick's lane's");
-    }
-  });
-  // What a walk makes of serve(): it is called for some of the turns, and in the last walk for all.
-  struct Serve {
-    const void *visit, *count;
-    uint64_t* turns;
-  };
-  replace(
-      "Bitmap::take_within", +[](void*, size_t begin, size_t end, Serve serve) {
-        uint64_t& turns = *serve.turns;
-        const bool is_last = end - begin == c->slots;
-        proof_require(turns != 0 && (turns & ~bits_below(count, 0)) == 0 && begin < end &&
-                          end <= c->slots && (is_last || begin >= walked),
-                      "each lane is its own part of the slab, and is walked only for a turn");
-        const uint64_t left = is_last ? 0 : turns & proof_any("turns left");
-        times += (turns & ~left) >> turn & 1;
-        turns = left, walked = end;
-      });
-  uint16_t first_open = 0;
-  deal_in_lanes(*c, {nullptr, first_open}, proof_any("directions"), picks, count,
-                [](size_t, size_t) {});
-  proof_require(times == 1, "each turn is served once");
-}
-
 PROOF bitmap_clear(size_t /*only*/) {
   AnyBitmap map(most_slots());
   const size_t bit = any_below("cleared", most_slots());

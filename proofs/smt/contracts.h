@@ -21,6 +21,18 @@ inline const Segment<Plan>* directory_at(const Directory<Plan>* directory, size_
   return entry;
 }
 
+// The word of each entry in the table. It is written once, so this is what it holds for good.
+inline uintptr_t word_at(size_t index) { return proof_ghost(5, index); }
+
+inline const Segment<Plan>* any_directory_at(const Directory<Plan>* directory, size_t index) {
+  const Contract contract;
+  contract.needs(index < Plan::table_entries, "the table has that entry");
+  auto* entry = contract.proving ? body<Segment<Plan>*>(directory, index)
+                                 : &any_object<Segment<Plan>>("an entry");
+  contract.gives(entry->word() == word_at(index), "an index leads to its entry");
+  return entry;
+}
+
 // For the steps of a look-up that a proof takes as given.
 inline void require_the_address(uintptr_t address) {
   proof_require(address == the_address, "the address itself is looked up");
@@ -58,6 +70,26 @@ inline Segment<Plan>::Position segment_position(const ClassPlan* given, uintptr_
   contract.gives(found.is_slot_start == (remainder == 0 && found.slot < c.slots),
                  "look-up accepts exactly the starts of slots");
   return found;
+}
+
+inline const ClassPlan* segment_plan(const Segment<Plan>* segment) {
+  const Contract contract;
+  contract.needs(segment->route(segment->base()) == the_class->index + 1,
+                 "the segment is the class's");
+  const auto* plan = contract.proving ? body<const ClassPlan*>(segment) : the_class;
+  contract.gives(plan == the_class, "a segment names its class");
+  return plan;
+}
+
+// The overload that is given no alignment.
+inline size_t sizes_class_of(size_t size) {
+  const Contract contract;
+  const size_t index = contract.proving ? body<size_t>(size) : proof_ghost(8, size) & 0xffff;
+  contract.gives(
+      index <= Plan::class_count && (index <= the_class->index) == (size <= capacity(*the_class)),
+      "a size gets the smallest class that fits");
+  contract.gives(!the_class->is_twin || index != the_class->index, "and never a twin");
+  return index;
 }
 
 // ---- The wipe and the zero check. What holds of any one byte holds of all.
@@ -125,6 +157,12 @@ inline void random_make_ready(RandomStream* stream) {
   contract.gives(stream->ready() && stream->left_ <= kRandomBytes, "the stream is ready");
 }
 
+inline void stream_refill(RandomStream* stream) {
+  const Contract contract;
+  contract.proving ? body(stream) : void(stream->left_ = proof_any("bytes made", kRandomBytes));
+  contract.gives(stream->left_ == kRandomBytes, "the whole buffer is new");
+}
+
 // For random_below(), and for the same call under the resources' lock.
 inline size_t any_random_below(void* source, size_t bound) {
   const Contract contract;
@@ -138,6 +176,47 @@ inline void rely_on_random_stream() {
   replace("RandomStream::pick", random_pick);
   replace("RandomStream::draw", random_draw);
   replace("RandomStream::make_ready", random_make_ready);
+}
+
+// ---- Metadata. Its mappings are fresh, and the pool touches none of their bytes, so it is zero.
+
+inline Range older_piece;  // any that was given before
+
+inline struct {
+  void* start;
+  size_t bytes;
+} last_piece;
+inline void* next_piece;  // for a caller that has made the object beforehand
+
+template <class... Arguments>
+void* gives_metadata(void* from, size_t bytes, Arguments... arguments) {
+  const Contract contract;
+  contract.needs(bytes != 0 && bytes <= kAddresses / 2, "some bytes are asked for");
+  void* piece = nullptr;
+  if (contract.proving) {
+    piece = body<void*>(from, bytes, arguments...);
+  } else if (!any_bool("memory is out")) {
+    piece = __builtin_memset(next_piece != nullptr ? next_piece : proof_object("metadata", bytes),
+                             0, bytes);
+  }
+  const uintptr_t start = as_address(piece);
+  contract.gives(start == 0 || (start % 64 == 0 &&
+                                (start + bytes <= older_piece.start || older_piece.end() <= start)),
+                 "a piece is aligned, and shares no byte with another");
+  last_piece = {piece, bytes};
+  return piece;
+}
+
+inline void* pool_allocate(void* pool, size_t bytes, void* pages) {
+  return gives_metadata(pool, bytes, pages);
+}
+inline void* resources_allocate(void* resources, size_t bytes) {
+  return gives_metadata(resources, bytes);
+}
+
+inline void rely_on_metadata() {
+  replace("MetadataPool::allocate", pool_allocate);
+  replace("Resources::allocate_metadata", resources_allocate);
 }
 
 }  // namespace temper

@@ -1,27 +1,16 @@
-// malloc and free of a small block, from Heap through the plan's dispatch tables. What takes a lock
-// is replaced by its contract; the explorers cover that.
-//
-// Invariant: a cache holds distinct free slots, which cache.take and cache.put keep so. A free slot
-// is not live, and a live slot's size fits its class. Where the plan wipes, a live slot is zero
-// past its canary, and a free slot is zero unless a program has written there.
-#include "bin_invariant.h"
+// malloc and free of a small block, from Heap through the plan's dispatch tables, keep the heap's
+// invariant and their contracts.
+#include "heap_contracts.h"
 
 namespace temper {
 namespace {
 
-constexpr unsigned kTagShift = 56;
-
 struct Events {
-  size_t given_back;  // to the slabs or a shared cache
-  size_t refused;     // passed on as "no small block"
   Mistake mistake;
   bool out_of_memory;
 } events;
 
-Slot the_slot;
 size_t memory_tag;
-
-uint8_t watched_byte() { return byte_at(watched_address); }
 
 void require_in_slot(Range range) {
   proof_require(is_within(range, the_bytes) && (range.start | range.bytes) % 16 == 0,
@@ -29,7 +18,6 @@ void require_in_slot(Range range) {
 }
 
 void use_slot(const ClassPlan& c, Slot slot) {
-  the_class = &c;
   the_slot = slot;
   the_bytes = {the_address = slot.address, c.size};
   watched_address = slot.address + any_below("byte", c.size);
@@ -67,27 +55,26 @@ void stand_in_for_the_host() {
   replace("Canary::hash", +[](void*, uintptr_t address) { return proof_ghost(0, address); });
 }
 
+// The overload that the hot paths call leads to the one that has a contract.
+bool take_among_all(OneCache* cache, const ClassPlan* c, Slot* slot) {
+  replace("Cache::try_take", cache_try_take);
+  const bool taken = body<bool>(cache, c, slot);
+  return replace("Cache::try_take", take_among_all), taken;
+}
+
 void stand_in_for_what_locks() {
-  replace("State::settle", +[] {});
-  replace("State::reclaim", +[] { return false; });
-  replace(
-      "SmallHeap::take", +[](void*, OneThread&, const ClassPlan& c) {
-        proof_require(c.index == the_class->index, "the slabs are asked for the right class");
-        return Slot{the_slot.address, any_bool("memory is out") ? nullptr : the_slot.cell};
-      });
-  replace(
-      "SmallHeap::put", +[](void*, OneThread&, const ClassPlan& c, Slot slot) {
-        proof_require(c.index == the_class->index && unmarked(slot) == the_slot,
-                      "the slot goes back to its class");
-        events.given_back++;
-      });
+  rely_on_slow_paths();
+  replace("Cache::try_take", take_among_all);
+  replace("State::settle", state_settle);
+  replace("State::give_up_idle", state_give_up_idle), let_every_lock_be_free();
+  replace("State::statistics", +[] {}), replace("LargeHeap::drop_quarantine", +[] {});
   // The call that is not a sample. Counting it changes only the thread's countdown and how much of
   // its stream is left, which is arbitrary here.
   replace("SamplePaths::allocate_if_due", +[]() -> void* { return nullptr; });
   replace("SamplePaths::aim", +[] {});
   replace(
       "LargePaths::release", +[](void*, Claim, void*, Misuse otherwise) {
-        events.refused++;
+        refusals++;
         events.mistake = otherwise.mistake;
       });
 }
@@ -124,16 +111,21 @@ struct World {
     replace("Segment::position", segment_position);
     fixed.table.store<kRelaxed>(&any_object<Directory<Plan>>("directory"));
     the_entry = &entry;
-    fixed.state.store<kRelaxed>(&any_object<OneState>("state"));
+    fixed.state.store<kRelaxed>(&state);
     fixed.checks.tagging.on_ = Plan::memory_tagging && any_bool("tags on");
     thread.cache = &cache;
     thread.arena = static_cast<uint16_t>(any_below("the thread's arena", kAllArenas));
-    set_any_counters(cache, c, c);
+    the_class = &c;
+    track_any_slot(&cache);
   }
 
   void permit_tables() const {
     proof_permit(&heap, sizeof heap, false);
     proof_permit(&entry, sizeof entry, false);
+    proof_permit(&state, sizeof state, false);
+    proof_permit(&thread, sizeof thread, false);
+    proof_permit(&cache, sizeof cache, false);
+    proof_require(thread.cache == &cache, "the thread keeps its cache");
   }
 
   [[nodiscard]] bool has_canary(uintptr_t address) const {
@@ -147,20 +139,11 @@ struct World {
 
   ProcessHeap& heap = any_object<ProcessHeap>("heap");
   Root<Plan, Process>::Fixed& fixed = heap.root_.fixed_.thawed();
+  OneState& state = any_object<OneState>("state");
   Segment<Plan>& entry = any_object<Segment<Plan>>("entry");
-  OneCache& cache = any_object<OneCache>("cache", OneCache::bytes());
-  OneThread thread;
+  OneCache& cache = any_object<OneCache>("cache");
+  OneThread& thread = any_object<OneThread>("thread");
 };
-
-// Any entry of the stage that a freed slot comes to first. cache.put follows it from there.
-const Slot& any_entrance(OneCache& cache, const ClassPlan& c) {
-  const size_t length = c.shuffle != 0 ? c.shuffle : c.queue != 0 ? c.queue : c.magazine;
-  return cache.magazine(c)[places(c) - length + any_below("entrance", length)];
-}
-
-constexpr size_t usable(const ClassPlan& c, size_t size) {
-  return Plan::exact_canaries ? size : capacity(c);
-}
 
 }  // namespace
 
@@ -173,51 +156,46 @@ PROOF malloc_path(size_t index) {
                      static_cast<Cell*>(proof_region("cells", c.cells * sizeof(Cell), 2))};
   use_slot(c, slot);
   pin_the_size();
-  proof_assume(!slot.state().is_live());
-  if (Plan::wipe_on_free && !Plan::check_on_allocate) proof_assume(watched_byte() == 0);
-
   // A class and its twin share out the sizes between their two cases.
-  const uint8_t& ragged = world.cache.bins_[index - c.is_twin].ragged;
+  const uint8_t ragged = world.cache.bins_[index - c.is_twin].ragged;
   if (c.has_twin || c.is_twin) proof_assume(((size & ragged) != 0) == c.is_twin);
 
-  bool cached = false;
-  if constexpr (Plan::thread_caches) {
-    Slot next{};
-    foresee([&] { cached = world.cache.try_take(c, next); });
-    // Every entry is a free slot: this names the one that is next.
-    proof_assume(!cached || next == slot);
-  }
-  const size_t slots = world.cache.slots(c);
+  // The slot that is given is free, as the run which tracks it shows.
+  new_slot = slot;
+  if (!is_at_hand() || tracked.owner == Owner::kOthers)
+    proof_assume(agrees_with_state(Owner::kHand));
+  replace("Heap::allocate", heap_allocate), proof_subject("Heap::allocate");
+  follow_the_state();
 
   proof_begin();
   const uintptr_t pointer = as_address(world.heap.allocate(world.thread, size, kind));
   proof_end();
   world.permit_tables();
-  permit_bin(world.cache, c, cached);
-  proof_permit(&ragged, sizeof ragged, false);
   proof_permit(as_pointer(slot.address), c.size, true);
   proof_permit(slot.cell, c.cells * sizeof(Cell), true);
-  proof_footprint("malloc touches only its bin, its slot and that slot's state");
-  proof_require(world.cache.slots(c) == slots - cached, "a cached slot leaves the cache");
+  proof_footprint("malloc touches only its slot and that slot's state");
 
-  const SlotState state = slot.state();
-  proof_possible(pointer != 0 && cached == Plan::thread_caches, "a block");
-  if (pointer == 0) {
-    proof_require(events.out_of_memory && !state.is_live(), "a failure sets errno, and no state");
-    return proof_require(!cached || events.given_back == 1, "a failure loses no slot");
-  }
+  proof_possible(pointer != 0 && is_at_hand(), "a block");
+  if (pointer == 0) return proof_require(events.out_of_memory, "a failure sets errno");
   const auto& tagging = world.fixed.checks.tagging;
-  proof_require(tagging.address_of(pointer) == slot.address && events.given_back == 0,
-                "the block is the free slot");
   proof_require(!tagging.on() || (memory_tag != 0 && pointer >> kTagShift == memory_tag),
                 "a live block has its pointer's tag");
-  proof_require(state.is_live() && state.kind() == kind && slot.size(c, state) == size,
-                "the block is live, with its size and kind");
   const size_t end = usable(c, size);
   proof_require(!Plan::canaries || world.has_canary(slot.address + end), "a canary follows it");
-  proof_require(!Plan::wipe_on_free || watched_address - slot.address - end < kCanaryBytes ||
-                    watched_byte() == 0,
-                "the block is zero");
+}
+
+// A large block is no slot's business, but room may be made for it.
+PROOF malloc_elsewhere(size_t /*only*/) {
+  World world(Plan::classes[0]);
+  replace(
+      "LargePaths::allocate", +[](size_t, Kind, OneThread* thread, void* root) {
+        return moves_free_slots(root, thread), as_pointer(proof_any("the block"));
+      });
+  replace("Heap::allocate", heap_allocate), proof_subject("Heap::allocate");
+  const size_t size = proof_any("size");
+  replace("Heap::allocate_in", +[] { proof_require(false, "no class serves it"), proof_stop(); });
+  proof_assume(size > capacity(Plan::classes[Plan::class_count - 1]));
+  world.heap.allocate(world.thread, size, any_kind("kind - 1"));
 }
 
 PROOF free_path(size_t index) {
@@ -246,50 +224,35 @@ PROOF free_path(size_t index) {
   use_slot(c, slot);
   pin_the_segment();
   const SlotState before = position.is_slot_start ? slot.state() : SlotState(0);
-  bool good = false, bad = true;  // a claimed size that is only near enough is neither
-  uint8_t old_byte = 0;
-  size_t end = 0;
+  // Only a slot's start has a state. The invariant holds of it, whether it is tracked or not.
+  proof_assume(position.is_slot_start ? is_at_hand() || agrees_with_state(any_owner())
+                                      : !is_at_hand());
+  is_surely_wrong = true;
   if (before.is_live()) {
     const size_t size = slot.size(c, before);
     proof_assume(size <= capacity(c));
-    end = usable(c, size);
-    old_byte = watched_byte();
-    if (Plan::wipe_on_free && watched_address - address >= end + kCanaryBytes)
-      proof_assume(old_byte == 0);
     const bool size_differs = Plan::sized_free != SizedFree::kOff && sized && claimed != size;
-    bad = tag != old_tag || (Plan::kind_mismatch && kind != before.kind()) ||
-          (Plan::canaries && !world.has_canary(address + end)) ||
-          (size_differs && (Plan::sized_free == SizedFree::kExact || claimed > capacity(c)));
-    good = !bad && !size_differs;
+    is_surely_wrong =
+        tag != old_tag || (Plan::kind_mismatch && kind != before.kind()) ||
+        (Plan::canaries && !world.has_canary(address + usable(c, size))) ||
+        (size_differs && (Plan::sized_free == SizedFree::kExact || claimed > capacity(c)));
+    is_surely_intact = !is_surely_wrong && !size_differs;
   }
-  const size_t slots = world.cache.slots(c);
-  const Slot* const entry = Plan::thread_caches ? &any_entrance(world.cache, c) : &slot;
-  const Slot old_entry = *entry;
+  replace("Heap::release", heap_release), proof_subject("Heap::release");
+  follow_the_state();
 
   proof_begin();
   world.heap.release(world.thread, as_pointer(address | tag << kTagShift), claim);
   proof_end();
-  const bool freed = events.refused == 0;
+  const bool freed = refusals == 0;
   world.permit_tables();
-  permit_bin(world.cache, c, freed && events.given_back == 0);
   if (position.is_slot_start) proof_permit(slot.cell, c.cells * sizeof(Cell), before.is_live());
+  proof_permit(as_pointer(watched_address), 1, false);  // which the invariant reads
   if (before.is_live()) proof_permit(as_pointer(address), c.size, freed);
   proof_footprint("free reads only metadata until it has a live block, and then keeps to that");
-  proof_require(freed ? !bad : !good, "free accepts exactly the live, intact blocks");
-  proof_require(world.cache.slots(c) + events.given_back == slots + freed,
-                "a freed slot is kept once, and no other is");
-  proof_require(*entry == old_entry || unmarked(*entry) == slot, "no other slot enters the cache");
-  proof_possible(freed, "a free");
-  if (freed) {
-    proof_require(!slot.state().is_live() && slot.state().history() == SlotState::kFreed,
-                  "a freed block is not live");
-    proof_require(memory_tag == 0, "a freed block loses its tag");
-    proof_require(!Plan::wipe_on_free || watched_byte() == 0, "a freed slot is zero");
-  } else {
-    proof_require(events.mistake != Mistake::kNone, "a bad free has a name");
-    proof_require(!position.is_slot_start || slot.state().bits() == before.bits(),
-                  "a bad free changes nothing");
-  }
+  proof_possible(freed && is_at_hand(), "a free");
+  proof_require(!freed || memory_tag == 0, "a freed block loses its tag");
+  proof_require(freed || events.mistake != Mistake::kNone, "a bad free has a name");
 }
 
 // The table's entry for the address holds anything but a segment that covers it.
@@ -304,7 +267,7 @@ PROOF free_elsewhere(size_t /*only*/) {
   proof_end();
   world.permit_tables();
   proof_footprint("only the tables are read");
-  proof_require(events.refused == 1 || pointer == 0, "the large blocks are asked");
+  proof_require(refusals == 1 || pointer == 0, "the large blocks are asked");
 }
 
 }  // namespace temper

@@ -41,6 +41,7 @@ struct Page {
   bool plain;  // no program has locked it, advised it, or mapped a file there
   bool shown;  // look-ups without a lock take it for the heap's
   bool stuck;  // the kernel would not take it back
+  bool lent;   // a live block has it, small or large, that the operation is not about
 };
 
 inline Page watched, second;
@@ -113,6 +114,7 @@ void hand_over(bool taking, Range range, Describe describe, const char* claim) {
   }
   if (!watched.is_in(range)) return;
   holds(taking, watched.own != taking, "no page has two owners");
+  holds(taking, !watched.lent, "no page of another live block changes hands");
   if (taking) forget(watched);
   holds(taking, may_be(watched) && describe(watched), claim);
   watched.own = taking;
@@ -183,7 +185,9 @@ inline void assume_vacant(Range range) {
     proof_assume(kernel.hole.start <= max(range.start, kernel.span.start) &&
                  min(range.end(), kernel.span.end()) <= kernel.hole.end());
   }
-  change(range, [](Page& page) { proof_assume(!page.own), page.shown = page.stuck = false; });
+  change(range, [](Page& page) {
+    proof_assume(!page.own && !page.lent), page.shown = page.stuck = false;
+  });
 }
 
 inline uintptr_t any_room(size_t bytes) {
@@ -349,7 +353,7 @@ inline void any_kernel(size_t page, Pages<Plan, Process>& pages) {
   pages.markers_.store<kRelaxed>(static_cast<uint8_t>(any_below("what the heap knows of them", 3)));
   pages.thinned_.store<kRelaxed>(0);
   proof_assume(knows_the_kernel());
-  watched.address = any_pages("the watched page", 56);
+  watched.address = any_pages("the watched page", 56), watched.lent = any_bool("it is lent");
   replace("Linux::page_size", +[] { return kernel.page; });
   replace("Linux::map", calls::map), replace("Linux::map_at", calls::map_at);
   replace("Linux::replace", calls::replace), replace("Linux::unmap", calls::unmap);

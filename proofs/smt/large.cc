@@ -4,7 +4,7 @@
 // in that order in its span.
 #include <initializer_list>
 
-#include "world.h"
+#include "contracts.h"
 
 namespace temper {
 namespace {
@@ -141,8 +141,6 @@ PROOF large_resize(size_t which) {
   for (const char* name : {"Registry::show", "Registry::hide", "Registry::resized"}) {
     replace(name, +[] {});
   }
-  for (const char* name : {"Retention::gained", "Retention::lost"}) replace(name, +[] {});
-  replace("Pages::can_afford", +[] { return any_bool("room for a hole"); });
   replace("Pages::open", +[](Range range) { return opened = range, any_bool("it opens"); });
   replace(
       "Linux::unmap", +[](Range range) {
@@ -183,17 +181,21 @@ PROOF large_resize(size_t which) {
 // Invariant: the pool's spare bytes are aligned, and nobody has been given them.
 PROOF metadata_pool(size_t /*only*/) {
   auto& pool = any_object<MetadataPool<Plan, Process>>("pool");
+  older_piece = {any_bits("an older piece", 55), any_bits("its bytes", 55)};
   const Range spare = pool.spare_ = {64 * any_bits("spare", 49), 64 * any_bits("its length", 49)};
   pool.used_ = any_bits("used", 55);
   const size_t bytes = 1 + any_bits("bytes - 1", 55);
-  proof_assume(spare.start != 0 || spare.bytes == 0);
+  static constexpr auto is_new = [](Range range) {
+    return range.end() <= older_piece.start || older_piece.end() <= range.start;
+  };
+  proof_assume((spare.start != 0 || spare.bytes == 0) && is_new(spare));
   replace(
       "Linux::map", +[](size_t length) {
         opened = {Plan::page_size * any_bits("first page", 39), length};
         proof_require(length % Plan::page_size == 0, "whole pages are mapped");
         const Range before = dropped;
-        proof_assume(opened.start == 0 || opened.end() <= before.start ||
-                     before.end() <= opened.start);
+        proof_assume(opened.start == 0 || (is_new(opened) && (opened.end() <= before.start ||
+                                                              before.end() <= opened.start)));
         return opened.start;
       });
   replace("Linux::unmap", +[] { return true; });
@@ -205,6 +207,7 @@ PROOF metadata_pool(size_t /*only*/) {
         return any_bool("the guards are made");
       });
   dropped = spare;
+  rely_on_metadata(), proof_subject("MetadataPool::allocate");
   const Range given = {as_address(pool.allocate(bytes, any_object<Pages<Plan, Process>>("pages"))),
                        bytes};
   const Range now = pool.spare_;
@@ -217,6 +220,22 @@ PROOF metadata_pool(size_t /*only*/) {
   proof_require((is_within(given, spare) || is_within(given, fresh)) && given.start % 64 == 0,
                 "metadata lies between guards, on cache lines of its own");
   proof_require(given.end() <= now.start || now.end() <= given.start, "it is given once");
+}
+
+PROOF metadata_under_lock(size_t /*only*/) {
+  rely_on_metadata(), let_every_lock_be_free(), proof_subject("Resources::allocate_metadata");
+  const size_t bytes = proof_any("bytes");
+  auto& resources = any_object<Resources<Plan, Process>>("resources");
+  older_piece = {any_bits("an older piece", 55), any_bits("its bytes", 55)};
+  static size_t asked;
+  static void* from_the_pool;
+  asked = bytes;
+  locking.on_release = [](const void* /*mutex*/) {
+    proof_require(last_piece.bytes == asked, "the pool is asked for those bytes, under its lock");
+    from_the_pool = last_piece.start;
+  };
+  next_piece = proof_region("the piece", bytes, 64);
+  proof_require(resources.allocate_metadata(bytes) == from_the_pool, "the piece is the pool's");
 }
 
 }  // namespace temper

@@ -8,6 +8,7 @@
 
 #include "contracts.h"
 #include "kernel.h"
+#include "state_contracts.h"
 
 namespace temper {
 
@@ -89,6 +90,14 @@ inline Record& record_of(const LargeBlock* block) {
 }
 
 inline size_t rank_of(size_t bytes) { return proof_ghost(1, bytes) % OneRegistry::kRanks; }
+
+// Any ranking will do. Its proof has no memory, so the rank follows from the length alone.
+inline size_t registry_rank(size_t bytes) {
+  const Contract contract;
+  const size_t rank = contract.proving ? body<size_t>(bytes) : rank_of(bytes);
+  contract.gives(rank < OneRegistry::kRanks, "a length has a list");
+  return rank;
+}
 
 inline const void* list_for(const Record& record, Role role) {
   OneRegistry& registry = large->registry_;
@@ -225,8 +234,8 @@ inline void stand_in_for_containers() {
         if (record.shown && watched.is_in(record.all())) watched.shown = false;
         record.shown = false;
       });
-  // Any ranking will do. The rest is for the budget of mappings alone.
-  replace("Registry::rank", rank_of);
+  replace("Registry::rank", registry_rank);
+  // These are for the budget of mappings alone.
   replace("Registry::recount", +[] {});
   replace("AvlTree::above", +[]() -> LargeBlock* { return nullptr; });
 }
@@ -268,12 +277,7 @@ inline void any_large_heap(size_t page) {
   replace("random_below", any_random_below);
   replace("Canary::write", +[](void*, uintptr_t at, size_t bytes) { require_writable(at, bytes); });
   replace("Canary::erase", +[](uintptr_t at, size_t bytes) { require_writable(at, bytes); });
-  // These steer how much is kept, and any answer will do.
-  for (const char* name : {"Retention::gained", "Retention::lost", "Retention::gained_idle",
-                           "Retention::lost_idle", "Retention::regret", "State::settle"}) {
-    replace(name, +[] {});
-  }
-  replace("Retention::over_if_idle", +[] { return any_bool("too much is kept"); });
+  replace("State::settle", state_settle);
 }
 
 }  // namespace temper

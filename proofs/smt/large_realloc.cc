@@ -1,6 +1,6 @@
 // realloc of any pointer that is no live slot: which of the large blocks' steps it takes, and what
 // becomes of the old block. Between two holds of the lock, another thread may free that.
-#include "contracts.h"
+#include "state_contracts.h"
 
 namespace temper {
 namespace {
@@ -8,19 +8,21 @@ namespace {
 using Large = LargeHeap<Plan, Process>;
 
 LargeBlock* old;
-size_t size, usable, watched, releases;
+size_t size, usable_bytes, watched, releases;
 uintptr_t fresh, resized;
 bool is_readable, is_locked, was_refused, was_lost;
 
 bool has_the_old_byte(uintptr_t block) {
-  return watched >= min(size, usable) || byte_at(block + watched) == byte_at(old->key + watched);
+  return watched >= min(size, usable_bytes) ||
+         byte_at(block + watched) == byte_at(old->key + watched);
 }
 
 void* new_block(size_t bytes, Kind kind, bool zeroed) {
   proof_require(bytes == size && kind == Kind::kMalloc && !is_locked,
                 "a new block has the new size");
   proof_require(old->seized, "the old block is kept from other threads meanwhile");
-  proof_require(is_readable || size == 0 || size > usable, "a shrink reads no page that is shut");
+  proof_require(is_readable || size == 0 || size > usable_bytes,
+                "a shrink reads no page that is shut");
   if (any_bool("memory is out")) return nullptr;
   fresh = as_address(proof_region("the new block", size, 16));
   proof_assume(!zeroed || watched >= size || byte_at(fresh + watched) == 0);
@@ -35,7 +37,7 @@ PROOF large_realloc(size_t stays_large) {
   old = &any_object<LargeBlock>("its record");
   old->size = any_bits("old size", 55), old->bytes = old->size + any_bits("spare bytes", 16);
   old->key = as_address(proof_region("the old block", old->bytes, 4096));
-  old->freed = any_bool("freed"), old->seized = false, usable = Large::usable(*old);
+  old->freed = any_bool("freed"), old->seized = false, usable_bytes = Large::usable(*old);
   proof_assume(old->bytes != 0);
   is_readable = any_bool("it can be read");
   size = proof_any("new size"), watched = any_bits("byte", 55);
@@ -46,15 +48,16 @@ PROOF large_realloc(size_t stays_large) {
       pointer == old->key && !old->freed && (!Plan::kind_mismatch || old->kind == Kind::kMalloc);
 
   replace("SamplePaths::find", +[]() -> void* { return nullptr; });
-  for (const char* name : {"SamplePaths::record_large", "State::settle", "Linux::out_of_memory"})
+  for (const char* name : {"SamplePaths::record_large", "Linux::out_of_memory"})
     replace(name, +[] {});
-  replace(
-      "Mutex::acquire", +[] {
+  replace("State::settle", state_settle);
+  rely_on_locks(
+      [](const void* /*mutex*/) {
         if (!old->freed && !old->seized && resized == 0 && any_bool("another thread frees it"))
           old->freed = was_lost = true;
-        return is_locked = true;
-      });
-  replace("Mutex::release", +[] { is_locked = false; });
+        is_locked = true;
+      },
+      [](const void* /*mutex*/) { is_locked = false; });
   replace("AvlTree::floor", +[](void*, uintptr_t key) { return old->key <= key ? old : nullptr; });
   replace("LargeCanary::inspect", +[] { return Large::Canaries::kIntact; });
   replace(
@@ -69,13 +72,14 @@ PROOF large_realloc(size_t stays_large) {
                       "a live block is resized, once");
         proof_require(to == size && size <= LargeSizes<Plan>::kMost,
                       "to the size that was asked for");
-        return resized = any_bool("its pages will do")
-                             ? (any_bool("it moves") && size > usable ? old->key + 4096 : old->key)
-                             : 0;
+        return resized =
+                   any_bool("its pages will do")
+                       ? (any_bool("it moves") && size > usable_bytes ? old->key + 4096 : old->key)
+                       : 0;
       });
   replace(
       "LargeHeap::shrink_bare", +[](void*, LargeBlock* block, size_t to) {
-        proof_require(is_locked && block == old && to == size && size <= usable,
+        proof_require(is_locked && block == old && to == size && size <= usable_bytes,
                       "only a shrink writes nothing");
         resized = old->key;
       });
@@ -94,7 +98,7 @@ PROOF large_realloc(size_t stays_large) {
       });
   replace(
       "Linux::is_zero", +[](Range range) {
-        proof_require(is_within(range, {old->key, usable}), "only the old block is read");
+        proof_require(is_within(range, {old->key, usable_bytes}), "only the old block is read");
         return (watched + old->key - range.start >= range.bytes ||
                 byte_at(old->key + watched) == 0) &&
                any_bool("it is zero");
@@ -118,7 +122,7 @@ PROOF large_realloc(size_t stays_large) {
     return proof_require(block == 0 && fresh == 0 && resized == 0, "and nothing changes");
   proof_require(block == (resized != 0 ? resized : fresh) && releases == (fresh != 0 ? 1 : 0),
                 "there is one block in the end");
-  proof_require(block != 0 || size > usable, "shrinking never fails");
+  proof_require(block != 0 || size > usable_bytes, "shrinking never fails");
   proof_require(old->seized == (releases != 0) && !is_locked, "a block that stays is live");
 }
 

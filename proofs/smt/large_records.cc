@@ -8,7 +8,8 @@ PROOF vacancy_search(size_t /*only*/) {
   static LargeBlock *one, *following;
   one = &any_object<LargeBlock>("a vacancy"), following = &any_object<LargeBlock>("the next");
   one->links.next = any_bool("there is a next") ? following : nullptr;
-  replace("Registry::rank", rank_of);
+  replace("Registry::rank", registry_rank), proof_subject("Registry::rank");
+  OneRegistry::rank(proof_any("a length"));
   replace("IndexList::front", +[] { return any_bool("there is one") ? one : nullptr; });
   proof_loop("Registry::vacancy_for", 0, [](bool) {});
   proof_loop("Registry::vacancy_for", 1, [](bool given) {
@@ -28,17 +29,13 @@ PROOF vacancy_search(size_t /*only*/) {
 PROOF spare_records(size_t /*only*/) {
   using Node = OneRegistry::Node;
   auto& registry = any_object<OneRegistry>("registry");
-  static Node* slab;
-  static size_t count;
   registry.spare_ = nullptr;
-  replace(
-      "Resources::allocate_metadata", +[](void*, size_t bytes) {
-        count = bytes / sizeof(Node), slab = static_cast<Node*>(proof_object("metadata", bytes));
-        return any_bool("memory is out") ? nullptr : slab;
-      });
+  rely_on_metadata();
   const bool has_one = registry.reserve();
   proof_require(has_one == (registry.spare_ != nullptr), "it says whether there is a record");
   if (!has_one) return;
+  const Node* const slab = static_cast<Node*>(last_piece.start);
+  const size_t count = last_piece.bytes / sizeof(Node);
   size_t linked = 0;
   for (const LargeBlock* at = registry.spare_; at != nullptr; at = at->right) {
     proof_require(linked < count && at == slab + (count - ++linked), "each record is spare once");

@@ -19,16 +19,15 @@ void give_all_back() {
 
 // Between two holds of the lock, other threads may do anything that keeps its invariant.
 void stand_in_for_the_lock() {
-  replace(
-      "Mutex::acquire", +[](void* mutex) {
+  rely_on_locks(
+      [](const void* mutex) {
         proof_require(mutex == &heap.root_.started_state()->large.mutex() && !is_locked,
                       "the large blocks' lock is taken, once");
         hand_over_counts(true);
         large->stash_.count_ = proof_any("extents", Large::kStashes ? Plan::stash_length : 0);
-        return is_locked = true;
-      });
-  replace(
-      "Mutex::release", +[] {
+        is_locked = true;
+      },
+      [](const void* /*mutex*/) {
         before_unlocking();
         give_all_back(), hand_over_counts(false);
         is_locked = false;
@@ -72,6 +71,7 @@ void require_new_block(const Record& block) {
   proof_require(block.size == asked.size && block.kind == asked.kind && !block.freed &&
                     !block.seized && !block.bare,
                 "a new block is live, with its size and kind");
+  proof_require(!watched.lent || !watched.is_in(block.all()), "it overlaps no live block");
   holds_of_new_guards(false, block, 0);
   proof_require(!Plan::large_guards || !watched.is_in(block.all()) || is_guarded(block, watched),
                 "all of each guard traps");

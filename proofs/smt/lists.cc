@@ -1,5 +1,5 @@
 // One operation on a list of any length, from any state that keeps its invariant.
-#include "world.h"
+#include "list_contracts.h"
 
 namespace temper {
 namespace {
@@ -137,18 +137,24 @@ PROOF slab_move(size_t /*only*/) {
   }
   const List from = nodes[id].list, old = nodes[watched].list;
   proof_assume(has_ends(from) && has_ends(to) && has_ends(other));
-  const size_t size = slabs.list(other).size(), taken = nodes[watched].taken;
+  static constexpr auto the_rest = [](const SlabNode& node) {
+    return uint64_t{node.taken} | uint64_t{node.first_open} << 16 | uint64_t{node.touched} << 32 |
+           uint64_t{bool(node.mapped)} << 48 | uint64_t{node.seal.means} << 50 |
+           uint64_t{node.seal.mappings} << 52;
+  };
+  const uint64_t rest = the_rest(nodes[watched]);
 
+  node_with = [](SlabId of) { return nodes + of; };
+  replace("SizeClass::move", class_move), proof_subject("SizeClass::move");
   slabs.move(id, to);
   const auto before = [&](SlabId a, SlabId b) {
     return a != id && (b == id || AnyList::was_before(a, b));
   };
-  proof_require(nodes[watched].list == (watched == id ? to : old) && nodes[watched].taken == taken,
-                "just that slab changes its list");
+  proof_require(
+      nodes[watched].list == (watched == id ? to : old) && the_rest(nodes[watched]) == rest,
+      "just that slab changes its list");
   proof_require(slabs.list(to).back() == id && has_ends(other), "it becomes the newest there");
   proof_require(holds_at(watched, before), "each node has its neighbours");
-  proof_require(slabs.list(other).size() == uint32_t(size + (other == to) - (other == from)),
-                "the sizes follow");
 }
 
 }  // namespace temper

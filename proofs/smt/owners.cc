@@ -5,41 +5,71 @@
 // has that cache; whoever takes a lock finds any that keep this, and must leave it so. A thread
 // that has a cache is running and watched, and its entry in the roll call says what it has. An
 // arena that a thread names is open, and a busy thread's is claimed by it alone.
-#include "contracts.h"
+#include "any_arenas.h"
+#include "registry_contracts.h"
+#include "thread_contracts.h"
 
 namespace temper {
 namespace {
 
-using Small = SmallHeap<Plan, Process>;
-using Threads = Small::Registry;
 using Phase = OneThread::Phase;
 using Left = Belongings<Plan, Process>;
 
-enum class Owner : uint8_t { kOthers, kThread, kParked, kShared, kSpare };
+enum class Keeper : uint8_t { kOthers, kThread, kShared, kSpare };
 
-struct Owned : OneCache {
-  Owner owner;
-  bool is_flushed, is_empty;  // in the watched class
-};
+struct Kept {
+  OneCache* cache;
+  Keeper keeper;
+} mine, parked, fresh, shared;
 
 Small* small;
 OneThread* thread;
-Owned *mine, *parked, *fresh, *shared;
-const ClassPlan* c;
 bool has_registry, has_shared;
 bool is_watched;  // its end will be noticed, or is the process's
-size_t home, the_arena, joins, claims, slots_moved;
+size_t visited;   // the arena whose parked and shared caches are the ones in memory
+size_t home, the_arena, joins, claims;
 uint32_t threads_before;
 bool claimed_before;
 
 Threads& registry() { return small->registry_.data_; }
 size_t open_arenas() { return small->arenas.open_count(); }
 
-Owned& in_reach(OneCache* cache) {
-  auto& owned = *static_cast<Owned*>(cache);
-  proof_require(owned.owner == Owner::kThread || (owned.owner == Owner::kShared && has_shared),
+Keeper keeper_of(const OneCache* cache) {
+  Keeper keeper = Keeper::kOthers;
+  for (const Kept* each : {&mine, &parked, &fresh, &shared}) {
+    if (cache == each->cache) keeper = each->keeper;
+  }
+  return keeper;
+}
+
+void set_keeper(const OneCache* cache, Keeper keeper) {
+  for (Kept* each : {&mine, &parked, &fresh, &shared}) {
+    if (cache == each->cache) each->keeper = keeper;
+  }
+}
+
+void require_in_reach(const OneCache* cache) {
+  const Keeper keeper = keeper_of(cache);
+  proof_require(keeper == Keeper::kThread || (keeper == Keeper::kShared && has_shared),
                 "a cache is used by its thread, or under its lock");
-  return owned;
+}
+
+// A cache comes into this thread's reach with any of the slots that others had, or leaves it.
+void hand_over(bool taking, OneCache* cache) {
+  if (taking) {
+    forget_cache(cache), let_others_act();
+    if (tracked.owner == Owner::kOthers && tracked.index < Plan::class_count &&
+        any_bool("it is there"))
+      pass_to(Owner::kCache, cache);
+  }
+  holds_of_bin(taking, *cache);
+  if (!taking && tracked.owner == Owner::kCache && tracked.cache == cache) pass_to(Owner::kOthers);
+}
+
+void hand_over_parked(bool taking, OneCache* cache) {
+  hand_over(taking, cache);
+  holds(taking, Counters(*cache).is_flushed(), "a parked cache has only its quarantine");
+  set_keeper(cache, taking ? Keeper::kThread : Keeper::kOthers);
 }
 
 // Other threads may have opened arenas, and come and gone.
@@ -50,121 +80,85 @@ void take_the_registry() {
   threads_before = registry().threads_[home] = static_cast<uint32_t>(any_bits("threads there", 31));
   claimed_before = registry().claimed_[the_arena] = any_bool("it is claimed");
   proof_assume(threads_before >= joins && (claims == 0 || claimed_before));
-  const bool is_there = parked->owner == Owner::kOthers && any_bool("one is parked");
-  registry().parked_[home] = is_there ? parked : nullptr;
-  if (is_there) parked->owner = Owner::kThread, parked->is_flushed = true, parked->is_empty = false;
+  const bool is_there =
+      Plan::thread_caches && parked.keeper == Keeper::kOthers && any_bool("one is parked");
+  registry().parked_[visited] = is_there ? parked.cache : nullptr;
+  if (is_there) hand_over_parked(true, parked.cache);
 }
 
 void leave_the_registry() {
-  if (OneCache* cache = registry().parked_[home]) {
-    proof_require(in_reach(cache).is_flushed && cache != thread->cache,
-                  "a parked cache has only its quarantine");
-    in_reach(cache).owner = Owner::kOthers;
+  if (OneCache* cache = registry().parked_[visited]) {
+    proof_require(cache != thread->cache, "a parked cache is no thread's");
+    require_in_reach(cache), hand_over_parked(false, cache);
   }
   joins += size_t{registry().threads_[home]} - threads_before;
   claims += size_t{registry().claimed_[the_arena]} - claimed_before;
 }
 
-void stand_in_for_the_locks() {
-  replace(
-      "Mutex::acquire", +[](void* mutex) {
-        if (mutex == &small->registry_.mutex()) {
-          proof_require(!has_registry && !has_shared, "locks are taken in their order");
-          return take_the_registry(), has_registry = true;
-        }
-        proof_require(mutex == &small->shared_[home].cache.mutex() && !has_shared,
-                      "it uses its home's cache");
-        const bool exists = shared->owner == Owner::kShared && any_bool("it exists");
-        small->shared_[home].cache.data_ = exists ? shared : nullptr;
-        return has_shared = true;
-      });
-  replace(
-      "Mutex::release", +[](void* mutex) {
-        if (mutex == &small->registry_.mutex())
-          return leave_the_registry(), void(has_registry = false);
-        if (OneCache* cache = small->shared_[home].cache.data_)
-          in_reach(cache).owner = Owner::kShared;
-        has_shared = false;
-      });
+void acquire(const void* mutex) {
+  if (mutex == &small->registry_.mutex()) {
+    proof_require(!has_registry && !has_shared, "locks are taken in their order");
+    return take_the_registry(), void(has_registry = true);
+  }
+  proof_require(mutex == &small->shared_[visited].cache.mutex() && !has_shared,
+                "it uses its home's cache");
+  const bool exists = Plan::shared_caches && any_bool("it exists");
+  small->shared_[visited].cache.data_ = exists ? shared.cache : nullptr;
+  if (exists) hand_over(true, shared.cache);
+  has_shared = true;
 }
 
-void stand_in_for_the_slots() {
-  static constexpr auto in_own_class = [](OneCache* cache, const ClassPlan* of) {
-    proof_require(of == c && in_reach(cache).in_use(*c), "the class's own bin is used");
-    slots_moved++;
-  };
-  static constexpr auto from_slabs = [](size_t arena) {
-    proof_require(arena < open_arenas() && (arena == thread->home || arena == thread->arena),
-                  "its arena is open");
-  };
+void release(const void* mutex) {
+  if (mutex == &small->registry_.mutex()) return leave_the_registry(), void(has_registry = false);
+  if (OneCache* cache = small->shared_[visited].cache.data_) {
+    require_in_reach(cache), hand_over(false, cache);
+    set_keeper(cache, Keeper::kShared);
+  }
+  has_shared = false;
+}
+
+// These run as they are, on whichever cache it is.
+void name_the_caches() {
+  all_caches[0] = mine.cache, all_caches[1] = parked.cache;
+  all_caches[2] = fresh.cache, all_caches[3] = shared.cache;
   replace(
-      "SmallHeap::take_from", +[](void*, OneCache* cache, size_t arena, const ClassPlan* of) {
-        return in_own_class(cache, of), from_slabs(arena), Slot{};
+      "Cache::in_use", +[](const OneCache* of, const ClassPlan* c) {
+        if (of == &OneThread::kNoCache) return body<bool>(&OneThread::kNoCache, c);
+        bool answer = false;
+        require_in_reach(of);
+        with_plain(of, [&](const OneCache& cache) { answer = body<bool>(&cache, c); });
+        return answer;
       });
   replace(
-      "SmallHeap::put_in",
-      +[](void*, OneCache* cache, const ClassPlan* of) { in_own_class(cache, of); });
-  replace(
-      "Arenas::take", +[](void*, size_t arena, const ClassPlan* of, Slot*, size_t wanted) {
-        proof_require(of == c && wanted == 1, "one slot is taken");
-        return from_slabs(arena), slots_moved++, wanted;
+      "Cache::use_twin", +[](const OneCache* of, const ClassPlan* c) {
+        require_in_reach(of), with_plain(of, [&](const OneCache& cache) { body(&cache, c); });
       });
   replace(
-      "Arenas::at", +[](void*, size_t arena, size_t index) {
-        proof_require(index == c->index, "its own class is asked");
-        return from_slabs(arena), &any_object<Arenas<Plan, Process>::Entry>("the class");
+      "Cache::count_call", +[](const OneCache* of, const ClassPlan* c) {
+        size_t calls = 0;
+        require_in_reach(of);
+        with_plain(of, [&](const OneCache& cache) { calls = body<size_t>(&cache, c); });
+        return calls;
       });
-  replace(
-      "Arenas::give_back", +[](void*, const ClassPlan* of, Slot* slot, size_t count) {
-        proof_require(of == c && count == 1 && slot->address == 16, "the slot goes back unmarked");
-        slots_moved++;
-      });
-  replace(
-      "SmallHeap::flush", +[](void*, OneCache* cache, const ClassPlan* of, size_t keep) {
-        in_reach(cache).is_flushed |= of->index == c->index && keep == 0;
-      });
-  replace(
-      "SmallHeap::pour", +[](void*, OneCache* from, OneCache* to, const ClassPlan* of) {
-        proof_require(in_reach(from).is_flushed && from != to,
-                      "a cache is flushed before it is merged");
-        in_reach(from).is_empty |= of->index == c->index;
-        in_reach(to).is_flushed = false;
-      });
-  replace("Cache::choose_next", +[](OneCache* cache) { in_reach(cache); });
-  replace("Cache::start_over", +[](OneCache* cache) { in_reach(cache); });
 }
 
 void stand_in_for_the_registry() {
-  replace(
-      "ThreadRegistry::make_cache", +[]() -> OneCache* {
-        proof_require(has_registry, "a cache is made under the lock");
-        if (fresh->owner != Owner::kSpare || any_bool("memory is out")) return nullptr;
-        return fresh->owner = Owner::kThread, fresh;
-      });
-  replace(
-      "ThreadRegistry::retire_cache", +[](void*, OneCache* cache) {
-        proof_require(has_registry && in_reach(cache).is_empty, "only an empty cache is spare");
-        in_reach(cache).owner = Owner::kOthers;
-      });
-  replace(
-      "ThreadRegistry::join", +[](void*, size_t choices) {
-        proof_require(choices <= Plan::arenas, "a home is one of the plan's arenas");
-        proof_assume(home < choices && home <= open_arenas());
-        return registry().threads_[home]++, home;
-      });
-  replace(
-      "ThreadRegistry::unclaimed", +[] {
-        if (any_bool("all are claimed")) return Threads::kNoArena;
-        proof_assume(!registry().claimed_[the_arena] && the_arena <= open_arenas());
-        return the_arena;
-      });
-  replace(
-      "Arenas::open_next", +[] {
-        proof_require(has_registry && open_arenas() < kAllArenas, "arenas open under the lock");
-        const bool opens = open_arenas() < Plan::arenas || any_bool("it opens");
-        small->arenas.open_.store<kRelaxed>(open_arenas() + opens);
-        return opens;
-      });
+  replace("ThreadRegistry::make_cache", registry_make_cache);
+  any_spare_cache = []() -> OneCache* {
+    proof_require(has_registry, "a cache is made under the lock");
+    if (fresh.keeper != Keeper::kSpare || any_bool("memory is out")) return nullptr;
+    return fresh.keeper = Keeper::kThread, fresh.cache;
+  };
+  replace("ThreadRegistry::retire_cache", registry_retire_cache);
+  on_retiring = [](const OneCache* cache) {
+    proof_require(has_registry, "a cache is retired under the lock");
+    require_in_reach(cache), set_keeper(cache, Keeper::kOthers);
+  };
+  the_arenas = &small->arenas, chosen_home = home, chosen_arena = the_arena;
+  replace("ThreadRegistry::join", registry_join),
+      replace("ThreadRegistry::unclaimed", registry_unclaimed);
+  replace("Arenas::open_next", arenas_open_next);
+  on_opening = [] { proof_require(has_registry, "arenas open under the lock"); };
   replace(
       "Linux::watch_thread",
       +[] { return any_bool("its end can be watched") && (is_watched = true); });
@@ -183,13 +177,15 @@ void holds_of_the_thread(bool given) {
   holds(given, !has_registry && !has_shared && phase <= Phase::kEnded,
         "no lock is held outside the heap");
   holds(given,
-        !thread->has_cache() || (phase == Phase::kRunning &&
-                                 static_cast<Owned*>(thread->cache)->owner == Owner::kThread),
+        !thread->has_cache() ||
+            (phase == Phase::kRunning && keeper_of(thread->cache) == Keeper::kThread),
         "only a running thread has a cache");
   holds(given, phase != Phase::kRunning || is_watched, "a running thread is watched");
-  for (const Owned* cache : {mine, parked, fresh, shared}) {
-    holds(given, cache->owner != Owner::kThread || cache == thread->cache, "no cache is lost");
+  for (const Kept* each : {&mine, &parked, &fresh, &shared}) {
+    holds(given, each->keeper != Keeper::kThread || each->cache == thread->cache,
+          "no cache is lost");
   }
+  holds(given, tracked.owner != Owner::kCache || thread->has_cache(), "nor any slot");
   holds(given, joins == has_place && claims == (has_place && thread->has_claim),
         "a thread is counted, and claims an arena, just while it runs");
   holds(given,
@@ -211,65 +207,151 @@ void holds_of_the_thread(bool given) {
   }
 }
 
-Owned* any_cache(const char* name, Owner owner) {
-  auto& cache = any_object<Owned>(name);
-  cache.owner = owner, cache.is_flushed = cache.is_empty = false;
-  return &cache;
-}
+Kept any_cache(const char* name, Keeper keeper) { return {&any_object<OneCache>(name), keeper}; }
 
-void any_thread() {
-  static ClassPlan of;
-  of.index = static_cast<uint32_t>(any_below("class", Plan::class_count)), of.magazine = 1;
-  of.has_twin = Plan::thread_caches && any_bool("it has a twin");
-  c = &of;
+void any_thread(const char* subject) {
+  choose_class(Plan::class_count), rely_on_bound_classes();
   small = &any_object<Small>("small heap"), thread = &any_object<OneThread>("thread");
   small->arenas.open_.store<kRelaxed>(proof_any("open arenas", kAllArenas));
-  home = any_below("its home", Plan::arenas), the_arena = any_below("its arena", kAllArenas);
+  visited = home = any_below("its home", Plan::arenas),
+  the_arena = any_below("its arena", kAllArenas);
   joins = proof_any("it has joined", 1), claims = proof_any("it has a claim", 1);
   is_watched = Linux::single_threaded() || any_bool("it is watched");
-  const bool has_cache = Plan::thread_caches && any_bool("it has a cache");
-  mine = any_cache("its cache", has_cache ? Owner::kThread : Owner::kOthers),
-  parked = any_cache("a parked cache", Owner::kOthers);
-  fresh = any_cache("a new cache", Owner::kSpare),
-  shared = any_cache("the shared cache", Owner::kShared);
-  has_cache ? void(thread->cache = mine) : thread->drop_cache();
   thread->signed_for = any_bool("it has signed in") ? &any_object<Left>("its entry") : nullptr;
-  stand_in_for_the_locks(), stand_in_for_the_slots(), stand_in_for_the_registry();
-  holds_of_the_thread(true);
+  const bool has_cache = Plan::thread_caches && any_bool("it has a cache");
+  mine = any_cache("its cache", has_cache ? Keeper::kThread : Keeper::kOthers);
+  parked = any_cache("a parked cache", Keeper::kOthers);
+  fresh = any_cache("a new cache", Keeper::kSpare);
+  shared = any_cache("the shared cache", Keeper::kShared);
+  has_cache ? void(thread->cache = mine.cache) : thread->drop_cache();
+  track_any_slot(mine.cache);
+  rely_on_locks(acquire, release), rely_on_slow_paths(), stand_in_for_the_registry();
+  name_the_caches();
+  on_using = require_in_reach, holds_of_the_rest = holds_of_the_thread;
+  proof_subject(subject), proof_begin();
 }
+
+void require_only_contracts() {
+  proof_end(), permit_all_before(mine.cache);
+  for (const Kept* each : {&mine, &parked, &fresh, &shared}) permit_bookkeeping(*each->cache);
+  proof_footprint("a bin changes only by its contracts");
+}
+
+// ---- Loops over the classes and the caches
+
+Tracked before;
+
+bool is_in_reach(const Kept& kept) {
+  if (&kept != &shared) return kept.keeper == Keeper::kThread;
+  return has_shared && small->shared_[visited].cache.data_ != nullptr;
+}
+
+void holds_meanwhile(bool given) {
+  if (given) tracked.owner = any_owner();
+  holds(given, is_free(before) ? is_free(tracked) : tracked.is_as(before),
+        "only free slots change hands");
+  const auto has_it = [=](const Kept& kept) {
+    return is_in_reach(kept) && (holds_of_bin(given, *kept.cache), tracked.cache == kept.cache);
+  };
+  const size_t found = size_t{has_it(mine)} + size_t{has_it(parked)} + size_t{has_it(shared)};
+  holds(given, tracked.owner != Owner::kCache || found != 0, "no slot is left out of reach");
+}
+
+// Whether a loop over an array has passed the element with that index.
+template <class T, size_t kLength>
+bool has_passed(bool given, const T (&array)[kLength], size_t index) {
+  if (given) proof_set_local("__begin0", as_address(array + proof_any("done", kLength)));
+  const size_t offset = proof_local("__begin0") - as_address(array);
+  holds(given, offset <= sizeof array && offset % sizeof(T) == 0, "it keeps to the array");
+  return offset > index * sizeof(T);
+}
+
+bool has_passed_the_class(bool given) {
+  holds_meanwhile(given);
+  return has_passed(given, Plan::classes, the_class->index);
+}
+
+// A class other than the arbitrary one is judged where it is that, and so are its slots.
+void keep_to_the_class() { proof_assume(tracked.is_of_the_class()), before = tracked; }
 
 }  // namespace
 
 // The case is 0 for malloc's slow path, and 1 for free's.
 PROOF thread_slow_path(size_t which) {
-  any_thread();
-  which == 0 ? void(small->take(*thread, *c))
-             : small->put(*thread, *c, {16 + OneCache::kRemote, nullptr});
+  any_thread(which == 0 ? "SmallHeap::take" : "SmallHeap::put");
+  on_filling = [](size_t arena) {
+    proof_require(arena == thread->home || arena == thread->arena, "slots come from its own arena");
+  };
+  which == 0 ? void(small->take(*thread, *the_class)) : small->put(*thread, *the_class, any_slot());
   proof_possible(thread->has_cache() == Plan::thread_caches, "a thread as the plan has them");
-  proof_require(slots_moved == 1, "just one slot is taken or put");
-  holds_of_the_thread(false);
+  require_only_contracts();
 }
 
 PROOF thread_exit(size_t /*only*/) {
-  any_thread();
+  any_thread("SmallHeap::dismiss");
+  keep_to_the_class();
   const bool runs = thread->phase == Phase::kRunning;
   proof_loop("SmallHeap::park", 0, [](bool given) {
+    OneCache*& cache = in_memory<OneCache*>("cache");
     if (given) {  // caches are alike but for their names
-      in_memory<OneCache*>("cache") = mine;
-      mine->owner = Owner::kThread, parked->owner = Owner::kOthers;
-      mine->is_flushed = mine->is_empty = false;
+      cache = mine.cache, mine.keeper = Keeper::kThread, parked.keeper = Keeper::kOthers;
       small->arenas.open_.store<kRelaxed>(proof_any("open arenas", kAllArenas));
+      forget_cache(cache);
     }
-    for (const Owned* cache : {mine, parked}) {
-      holds(given, (cache->owner == Owner::kThread) == (cache == in_memory<OneCache*>("cache")),
+    for (const Kept* each : {&mine, &parked}) {
+      holds(given, (each->keeper == Keeper::kThread) == (each->cache == cache),
             "it has just the cache that it is parking");
     }
     holds(given, !has_registry && joins == 1 && claims == thread->has_claim && home < open_arenas(),
           "and its place");
+    holds_meanwhile(given);
+  });
+  proof_loop("SmallHeap::park", 1, [](bool given) {
+    holds(given, !has_passed_the_class(given) || Counters(*mine.cache).is_flushed(),
+          "each bin is flushed");
+  });
+  proof_loop("SmallHeap::merge", 0, [](bool given) {
+    const bool is_done = has_passed_the_class(given);
+    const Counters bin(*mine.cache);
+    holds(given, bin.is_flushed() && (!is_done || !bin.in_use), "each bin is emptied");
   });
   small->dismiss(*thread);
   proof_require(!runs || thread->phase == Phase::kEnded, "the thread has ended");
-  holds_of_the_thread(false);
+  require_only_contracts();
+}
+
+PROOF caches_flush(size_t /*only*/) {
+  any_thread("SmallHeap::flush_caches");
+  keep_to_the_class();
+  visited = any_below("any home", Plan::arenas);
+  static bool quarantines;
+  quarantines = any_bool("the quarantines too");
+  static constexpr auto holds_of_the_parked = [](bool given) {
+    holds(given, !is_in_reach(parked) || Counters(*parked.cache).is_flushed(),
+          "a parked cache stays flushed");
+  };
+  proof_loop("SmallHeap::flush_caches::lambda", 0, [](bool given) {
+    const bool is_done = has_passed_the_class(given);
+    const Counters bin(*static_cast<OneCache*>(as_pointer(proof_local("cache"))));
+    holds(given, !is_done || (bin.is_flushed() && (!quarantines || bin.held == 0)),
+          "each bin is flushed");
+    holds_of_the_parked(given);
+  });
+  // Homes are alike but for their numbers.
+  proof_loop("ThreadRegistry::each_parked", 0, [](bool given) {
+    const size_t next = any_bool("it is done") ? Plan::arenas : visited;
+    if (given) proof_set_local("__begin0", as_address(registry().parked_ + next));
+    has_passed(false, registry().parked_, 0);
+    holds_meanwhile(given), holds_of_the_parked(given);
+  });
+  proof_loop("SmallHeap::each_reachable_cache", 0, [](bool given) {
+    if (given) proof_set_local("arena", any_bool("it is done") ? Plan::arenas : visited);
+    holds(given, shared.keeper == Keeper::kShared, "each cache is given back");
+    holds_of_the_thread(given);
+    holds_meanwhile(given);
+  });
+  small->flush_caches(*thread, quarantines);
+  require_only_contracts();
 }
 
 // What a thread left is taken back only once it has ended, and then its entry is spare.
@@ -294,7 +376,7 @@ PROOF roll_call(size_t /*only*/) {
         proof_require(its_list == nullptr, "it is on one list"), its_list = list;
       });
   replace("Lifeline::is_cut", +[] { return is_cut; });
-  replace("Resources::allocate_metadata", +[]() -> void* { return nullptr; });
+  rely_on_metadata();
   const Left left = roll.call_next(newcomer), due = entry->belongings;
   const bool has_ended = is_present && (is_cut || entry->storage == newcomer);
   proof_require(has_ended ? left.cache == due.cache && left.has_place == due.has_place &&
@@ -316,9 +398,14 @@ PROOF thread_arena(size_t which) {
   static Threads* threads;
   static size_t open;
   threads = &any_object<Threads>("registry"), open = proof_any("open arenas", kAllArenas);
+  auto& arenas = any_object<AllArenas>("arenas");
+  arenas.open_.store<kRelaxed>(open), the_arenas = &arenas;
+  replace("ThreadRegistry::join", registry_join),
+      replace("ThreadRegistry::unclaimed", registry_unclaimed);
+  proof_subject(which == 0 ? "ThreadRegistry::join" : "ThreadRegistry::unclaimed");
   if (which == 0) {
-    const size_t choices = 1 + any_below("choices - 1", Plan::arenas);
-    the_arena = any_below("an arena", Plan::arenas), claims = choices;
+    const size_t choices = proof_any("choices", Plan::arenas);
+    chosen_home = the_arena = any_below("an arena", Plan::arenas), claims = max<size_t>(choices, 1);
     proof_assume(open >= Plan::arenas || threads->threads_[open] == 0);
     proof_loop("ThreadRegistry::join", 0, [](bool given) {
       if (given)
@@ -334,9 +421,6 @@ PROOF thread_arena(size_t which) {
     });
     const uint32_t before = threads->threads_[the_arena];
     const size_t joined = threads->join(choices);
-    proof_require(joined < choices && joined <= open, "arenas come into use in order");
-    proof_require(threads->threads_[the_arena] == before + (joined == the_arena),
-                  "the thread is counted there");
     proof_require(the_arena >= choices || uint32_t(threads->threads_[joined] - 1) <= before,
                   "it had the fewest");
     return;
@@ -348,8 +432,6 @@ PROOF thread_arena(size_t which) {
     holds(given, proof_local("arena") <= open, "it passes only open arenas");
   });
   const size_t found = threads->unclaimed(home);
-  proof_require(found <= open && (found == kAllArenas || !threads->claimed_[found]),
-                "it is unclaimed, and open or next to");
   proof_require(found == home || threads->claimed_[home], "a thread stays at home if it can");
 }
 

@@ -97,6 +97,7 @@ PROOF random_refill(size_t /*only*/) {
   RandomStream& stream = any_stream();
   const Seed key = stream.key_;
   const uint64_t made = stream.blocks_made_;
+  replace("RandomStream::refill", stream_refill), proof_subject("RandomStream::refill");
   stream.refill();
   proof_require(stream.blocks_made_ == made + 4 && stream.left_ == kRandomBytes,
                 "each refill has blocks of its own");

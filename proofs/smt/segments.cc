@@ -9,21 +9,19 @@ namespace {
 
 Table* table;
 size_t published;
-void* last_metadata;
-size_t last_metadata_bytes;
 
 Table::Cursor& cursor() { return table->cursor_.data_; }
 uintptr_t any_base(const char* name) {
   return any_bits(name, 60 - Plan::segment_shift) * kSegmentBytes;
 }
-bool is_claimed(size_t index) { return (proof_ghost(0, index) & 1) != 0; }
+bool is_claimed(size_t index) { return word_at(index) != 0; }
 
 void holds_between_tries(bool given) {
   if (given)
     cursor().window = any_base("window"), forget(watched),
     watched.own = watched.stuck = any_bool("stuck");
   holds(given, cursor().window % kSegmentBytes == 0, "the window is at a boundary");
-  holds(given, !watched.own || watched.stuck, "a try that fails leaks nothing");
+  holds(given, !watched.own || (watched.stuck && !watched.lent), "a try that fails leaks nothing");
 }
 
 }  // namespace
@@ -43,18 +41,7 @@ PROOF segment_claim(size_t bare) {
   let_every_lock_be_free();
   replace("Linux::address_limit", +[] { return any_bits("limit", 48); });
   replace("Resources::random_below", any_random_below);
-  replace(
-      "Resources::allocate_metadata", +[](void*, size_t bytes) {
-        last_metadata_bytes = bytes;
-        return last_metadata =
-                   any_bool("memory is out") ? nullptr : proof_object("metadata", bytes);
-      });
-  replace(
-      "Directory::at", +[](void*, size_t index) {
-        auto& other = any_object<Segment<Plan>>("an entry");
-        other.word_.store<kRelaxed>(is_claimed(index) ? 1 : 0);
-        return &other;
-      });
+  rely_on_metadata(), replace("Directory::at", any_directory_at);
   replace(
       "Directory::reserve", +[](void*, uintptr_t base) {
         const size_t index = Segment<Plan>::table_index(reserved = base);
@@ -74,12 +61,12 @@ PROOF segment_claim(size_t bare) {
   });
   proof_on_atomic([](const void* address, int order, bool done) {
     if (address != &entry->word_ || !done || order == __ATOMIC_RELAXED) return;
-    if (order == __ATOMIC_RELEASE && entry->metadata_ == last_metadata) published++;
+    if (order == __ATOMIC_RELEASE && entry->metadata_ == last_piece.start) published++;
   });
 
   ClassPlan c{};
   c.index = static_cast<uint32_t>(any_below("class", Plan::class_count));
-  c.metadata_bytes = static_cast<uint32_t>(any_bits("metadata bytes", 31));
+  c.metadata_bytes = static_cast<uint32_t>(1 + any_bits("metadata bytes - 1", 31));
   const size_t arena = any_below("arena", kAllArenas);
   Segment<Plan> last;
   last.publish(any_base("the last segment"), arena, c, nullptr);
@@ -95,7 +82,7 @@ PROOF segment_claim(size_t bare) {
     proof_assume(stride.bytes != 0);
     segment =
         table->claim_bare(stride.bytes, c.metadata_bytes, before, resources, [](void* metadata) {
-          proof_require(metadata == last_metadata && published == 0,
+          proof_require(metadata == last_piece.start && published == 0,
                         "it is filled before it is seen");
         });
   }
@@ -108,10 +95,10 @@ PROOF segment_claim(size_t bare) {
                 "an entry is released, after its metadata");
   if (segment == nullptr) return;
   proof_require(segment == entry && reserved % kSegmentBytes == 0 && reserved != 0 &&
-                    segment->base() == reserved && last_metadata != nullptr &&
-                    last_metadata_bytes == c.metadata_bytes,
+                    segment->base() == reserved && last_piece.start != nullptr &&
+                    last_piece.bytes == c.metadata_bytes,
                 "the segment has its own entry and metadata");
-  proof_require(bare != 0 ? segment->metadata_if_bare(reserved) == last_metadata &&
+  proof_require(bare != 0 ? segment->metadata_if_bare(reserved) == last_piece.start &&
                                 segment->route(reserved) == 0
                           : segment->route(reserved) == c.index + 1 && segment->arena() == arena,
                 "it names its class and its arena");

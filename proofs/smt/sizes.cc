@@ -1,5 +1,5 @@
 // From a request of any size and alignment to a class, or to the mapping of a large block.
-#include "contracts.h"
+#include "state_contracts.h"
 
 namespace temper {
 namespace {
@@ -66,7 +66,7 @@ void stand_in_around_a_fresh_mapping() {
   replace("Pages::has_plenty", +[] { return is_for_huge_pages = true; });
   replace("Pages::can_afford", +[] { return any_bool("room for a hole"); });
   let_every_lock_be_free();
-  replace("State::settle", +[] {});
+  replace("State::settle", state_settle);
   // An attempt after this is like the first, which has any fit.
   replace("State::reclaim", +[] { proof_stop(); });
   replace("SamplePaths::record_large", +[] {});
@@ -77,6 +77,12 @@ void stand_in_around_a_fresh_mapping() {
 }
 
 }  // namespace
+
+PROOF class_bounds(size_t index) {
+  the_class = &Plan::classes[index];
+  replace("Sizes::class_of", sizes_class_of), proof_subject("Sizes::class_of");
+  Sizes<Plan>::class_of(proof_any("size"));
+}
 
 PROOF class_choice(size_t index) {
   replace(

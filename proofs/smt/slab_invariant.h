@@ -3,20 +3,26 @@
 // It is stated of one arbitrary slab, in which the watched page lies unless that is in another
 // segment. So it holds of all, and may be assumed of whichever slab a list gives. A slab's list
 // agrees with its count and its pages; it owns its stride just if it is mapped; and its guard
-// traps.
+// traps. Where the tracked slot is this class's, that slab is its slab, and the page's `zero`
+// speaks of one byte: the slot's watched one, or one that lies in no slot.
+//
+// `taken` counts the bits that are set. That is shown a step at a time: it changes by as many as
+// are set or cleared. What follows from being such a count is taken from arithmetic.
 #pragma once
 
-#include "contracts.h"
 #include "kernel.h"
+#include "list_contracts.h"
+#include "ownership.h"
 
 namespace temper {
 
-using Slabs = SizeClass<Plan, Process>;
 using OneSlab = Slab<Plan>;
 
 constexpr size_t kGap = Plan::guard_interval != 0 ? Plan::page_size : 0;
 constexpr size_t kMostSlabs = (size_t{1} << Plan::node_bits) / OneSlab::kNodes;
 constexpr size_t kNodeBytes = sizeof(SegmentHeader) + (sizeof(SlabNode) << Plan::node_bits);
+
+constexpr bool kAnyLanes = Plan::classes[OneCache::kWithLanes.classes - 1].lanes != 0;
 
 inline ClassPlan c;
 inline Slabs* slabs;
@@ -53,6 +59,56 @@ inline Range segment_extent(const ClassPlan* of, size_t index) {
   return extent;
 }
 
+// ---- The tracked slot
+
+inline bool is_tracked_here, is_byte_in_it;
+inline size_t tracked_bit, tracked_bytes;
+
+inline bool is_same(OneSlab a, OneSlab b) { return a.segment == b.segment && a.index == b.index; }
+inline bool has_tracked(OneSlab slab) { return is_tracked_here && is_same(slab, the_slab); }
+
+// The one bitmap that a proof follows.
+inline struct {
+  OneSlab slab;
+  uint64_t* words;
+} bitmap;
+
+inline size_t words_in_bitmap() { return Bitmap::bytes_for(c.slots) / sizeof(uint64_t); }
+inline bool is_taken() { return (bitmap.words[tracked_bit / 64] >> tracked_bit % 64 & 1) != 0; }
+
+inline void holds_of_the_bit(bool given) {
+  if (!has_tracked(bitmap.slab)) return;
+  holds(given, agrees_with_bit(is_taken()), "a slot's bit is clear just if its slab owns it");
+  holds(given, tracked_bit / 64 >= the_slab.node().first_open || is_taken(),
+        "words below first_open are full");
+}
+
+inline uint64_t* segment_bitmap(const Segment<Plan>* segment, const ClassPlan* of, size_t index) {
+  const Contract contract;
+  contract.needs(of == &c && index < c.slabs, "the slab is one of its segment's");
+  const size_t bytes = Bitmap::bytes_for(c.slots);
+  const bool is_followed = is_same({segment, index}, bitmap.slab);
+  if (!contract.proving) {
+    proof_require(is_followed || !has_tracked({segment, index}),
+                  "a proof follows each bitmap it uses");
+    return is_followed ? bitmap.words : &any_object<uint64_t>("another bitmap", bytes);
+  }
+  auto* const words = body<uint64_t*>(segment, of, index);
+  const auto is_apart = [&](const void* other, size_t length) {
+    return as_address(words) + bytes <= as_address(other) ||
+           as_address(other) + length <= as_address(words);
+  };
+  contract.gives(
+      is_within({as_address(words), bytes}, {as_address(segment->metadata_), c.metadata_bytes}) &&
+          as_address(words) % 8 == 0 &&
+          (is_followed ? words == bitmap.words : is_apart(bitmap.words, bytes)) &&
+          is_apart(segment->metadata_,
+                   sizeof(SegmentHeader) + c.slabs * OneSlab::kNodes * sizeof(SlabNode)) &&
+          (!is_tracked_here || is_apart(tracked.slot.cell, c.cells * sizeof(Cell))),
+      "a bitmap shares no byte with another, a node or a state");
+  return words;
+}
+
 // ---- The invariant
 
 inline bool is_open(List list) {
@@ -67,7 +123,10 @@ inline bool has_sound_node(OneSlab slab) {
   if (list > List::kGuard || !may_be(node.seal) || (is_uncarved && list != List::kNone))
     return false;
   if (is_open(list) ? !node.mapped || node.seal : is_unused && node.mapped) return false;
-  if (list != List::kPartial && list != List::kFull && node.taken != 0) return false;
+  if (list == List::kFull ? node.taken != c.slots
+                          : node.taken >= (list == List::kPartial ? c.slots : 1))
+    return false;
+  if (node.first_open >= words_in_bitmap()) return false;
   if (!node.mapped && node.seal) return false;
   if constexpr (kGap == 0) return true;
   const SlabNode& gap = slab.gap_node();
@@ -76,21 +135,31 @@ inline bool has_sound_node(OneSlab slab) {
          may_be(gap.seal) && (!gap.seal || (guards && node.mapped));
 }
 
-// A slab with no slot taken is zero where the plan wipes, unless a program has written there.
+// Where the plan wipes, and unless a program has written where it had no right to.
+inline bool must_be_zero() {
+  const Owner owner = tracked.owner;
+  return Plan::wipe_on_free && (!is_byte_in_it || owner == Owner::kSlab || owner == Owner::kCache ||
+                                owner == Owner::kHand);
+}
+
 inline bool has_sound_page(OneSlab slab) {
   const SlabNode& node = slab.node();
   if (!watched.is_in(slab.stride(c))) return !watched.own;
   if (watched.own != node.mapped) return false;
   if (!watched.own) return true;
-  if (watched.shown || watched.stuck || !watched.plain || !may_be(watched)) return false;
+  if (watched.lent || watched.shown || watched.stuck || !watched.plain || !may_be(watched))
+    return false;
   if (!watched.is_in(slab.memory(c))) return kGap == 0 || watched.traps_by(slab.gap_node().seal);
   return watched.traps_by(node.seal) && watched.opens_by(node.seal) &&
-         (watched.zero || node.taken != 0 || !Plan::wipe_on_free);
+         (watched.zero || !must_be_zero());
 }
 
 inline void holds_of_all(bool given) {
   holds(given, has_sound_node(the_slab), "a slab's node agrees with its list");
   holds(given, has_sound_page(the_slab), "a slab's pages are as its node says");
+  holds(given, !is_tracked_here || tracked.owner == Owner::kSlab || the_slab.node().taken != 0,
+        "a slab whose slot has another owner is in use");
+  holds_of_the_bit(given);
   holds(given, knows_the_kernel(), "markers count as real only if they are");
 }
 
@@ -109,7 +178,7 @@ struct Then {
 
   List list = the_slab.node().list;
   bool mapped = the_slab.node().mapped, zero = watched.zero;
-  size_t taken = the_slab.node().taken;
+  size_t taken = the_slab.node().taken, first_open = the_slab.node().first_open;
   uintptr_t origin = watched.origin;
   SegmentHeader header = the_slab.segment->header();
   uint32_t strides = slabs->mapped_;
@@ -119,6 +188,7 @@ struct Then {
 // Anything that a step under the lock can change.
 inline void forget_the_class() {
   proof_forget(listed->metadata_), proof_forget(the_slab.segment->metadata_);
+  proof_forget(bitmap.words);
   for (IndexList<SlabId>& list : slabs->lists_)
     list.size_ = static_cast<uint32_t>(any_bits("length", 31));
   slabs->mapped_ = static_cast<uint32_t>(any_bits("strides", 31));
@@ -194,18 +264,30 @@ inline void stand_in_for_the_lists() {
         proof_require(id == slab_id(picked.slab), "the id is the one that the list gave");
         return picked.slab;
       });
-  replace(
-      "SizeClass::move", +[](void*, SlabId id, List to) {
-        const size_t which = id - slab_id(picked.slab);
-        proof_require(which < OneSlab::kNodes, "the slab at hand moves, or its gap");
-        SlabNode& node = which == 0 ? picked.slab.node() : picked.slab.gap_node();
-        for (size_t name = 1; name <= 6; name++) {
-          IndexList<SlabId>& list = slabs->lists_[name - 1];
-          if (node.list == List(name)) proof_assume(!list.empty()), list.size_--;
-          if (to == List(name)) list.size_++;
-        }
-        node.list = to;
-      });
+  node_with = [](SlabId id) {
+    const size_t which = id - slab_id(picked.slab);
+    proof_require(which < OneSlab::kNodes, "the slab at hand moves, or its gap");
+    return &picked.slab.segment->node(picked.slab.index * OneSlab::kNodes + which);
+  };
+  replace("SizeClass::move", class_move);
+}
+
+// These tell only what a change costs in mappings, so any answer will do.
+inline constexpr const char* kAboutNeighbours[] = {
+    "SlabMemory::mapped_before", "SlabMemory::mapped_after", "SlabMemory::between_protected_gaps"};
+
+inline bool looks_at_neighbours(void* memory, OneSlab slab) {
+  const Contract contract;
+  contract.needs(slab.index < c.slabs, "the slab is one of its segment's");
+  return contract.proving ? only_reads<bool>(memory, slab) : any_bool("a neighbour");
+}
+
+inline void track_a_slot_of_the_class() {
+  the_class = &c, track_any_slot();
+  tracked_bit = any_below("its bit", kMostSlots), tracked_bytes = 1 + any_bits("its size - 1", 31);
+  is_tracked_here = tracked.is_of_the_class() && any_bool("it is in the watched slab");
+  is_byte_in_it = is_tracked_here && any_bool("the watched byte is in it");
+  proof_assume(tracked_bit < c.slots && tracked.slot.address < kAddresses);
 }
 
 // A class in any state. The watched slab is in the segment that the lists give, or else in another.
@@ -218,26 +300,28 @@ inline void any_class(bool is_listed) {
       static_cast<uint32_t>(Plan::page_size + any_pages("more bytes", Plan::segment_shift));
   c.size = static_cast<uint32_t>(any_bits("size", 31)),
   c.stride = static_cast<uint32_t>(any_bits("stride", 31));
+  c.index = static_cast<uint32_t>(any_below("class", Plan::class_count));
+  c.slots = static_cast<uint32_t>(1 + any_below("slots - 1", kMostSlots));
+  c.cells = static_cast<uint32_t>(1 + any_bits("cells - 1", 1));
+  c.lanes = static_cast<uint16_t>(proof_any("lanes", kAnyLanes ? kMostLanes : 0));
+  c.choices = static_cast<uint32_t>(proof_any("choices", 256));
+  c.per_slot = any_object<Reciprocal>("its reciprocal");
   slabs = &any_object<Slabs>("class");
   slabs->bind(c, any_below("arena", kAllArenas), ground);
   listed = &any_segment();
   the_slab = {is_listed ? listed : &any_segment(), any_slab_index()};
-  proof_assume(is_listed || the_slab.segment->word() != listed->word());
+  proof_assume(is_listed || the_slab.segment->base() != listed->base());
   slabs->next_.segment = any_bool("it has carved there") ? listed : nullptr;
   replace("Segment::extent", segment_extent);
-  replace("Segment::bitmap", +[] { return &any_object<uint64_t>("bitmap"); });
-  replace("Slab::is_dense", +[] { return false; });
-  replace("SizeClass::carve_dense", +[] { return false; });
+  track_a_slot_of_the_class();
+  bitmap = {the_slab, &any_object<uint64_t>("bitmap", Bitmap::bytes_for(c.slots))};
+  replace("Segment::bitmap", segment_bitmap);
+  if (Plan::huge_pages_after != 0) {
+    replace("Slab::is_dense", +[] { return false; });
+    replace("SizeClass::carve_dense", +[] { return false; });
+  }
   stand_in_for_the_lists();
-  // These tell only what a change costs in mappings, or how much is kept.
-  for (const char* name : {"SlabMemory::mapped_before", "SlabMemory::mapped_after",
-                           "SlabMemory::between_protected_gaps"}) {
-    replace(name, +[] { return any_bool("a neighbour"); });
-  }
-  for (const char* name :
-       {"Retention::gained", "Retention::lost_idle", "Retention::reuse", "Retention::regret"}) {
-    replace(name, +[] {});
-  }
+  for (const char* name : kAboutNeighbours) replace(name, looks_at_neighbours);
   replace("Resources::random_below", any_random_below);
   forget_the_class();
   const Range all = {the_slab.segment->base(), kSegmentBytes};

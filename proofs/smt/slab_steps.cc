@@ -1,6 +1,6 @@
 // Opening, purging and unmapping slabs keep a class's invariant, whichever system calls fail.
+#include "class_contracts.h"
 #include "segment_contracts.h"
-#include "slab_invariant.h"
 
 namespace temper {
 namespace {
@@ -94,6 +94,25 @@ PROOF slab_ids(size_t /*only*/) {
                 "an id leads to its slab and its node, and the next id to its gap's");
 }
 
+// The case is which of them. A segment that a look-up finds has nodes like this one's.
+PROOF slab_neighbours(size_t which) {
+  any_class(true);
+  replace("Directory::at", any_directory_at);
+  replace(
+      "SegmentTable::entry", +[](void* table, uintptr_t address) {
+        auto* entry = body<Segment<Plan>*>(table, address);
+        proof_permit(&entry->metadata_, sizeof entry->metadata_, true);
+        return entry->metadata_ = listed->metadata_, entry;
+      });
+  for (const char* name : kAboutNeighbours)
+    replace(name, +[](void* memory, OneSlab slab) { return body<bool>(memory, slab); });
+  replace(kAboutNeighbours[which], looks_at_neighbours), proof_subject(kAboutNeighbours[which]);
+  const auto memory = slabs->memory();
+  static_cast<void>(which == 0   ? memory.mapped_before(the_slab)
+                    : which == 1 ? memory.mapped_after(the_slab)
+                                 : memory.between_protected_gaps(the_slab));
+}
+
 // The case is 0 for an empty slab, and 1 for one in quarantine.
 PROOF slab_reopen(size_t which) {
   any_class(true), holds_of_all(true);
@@ -128,7 +147,7 @@ PROOF slab_carve(size_t which) {
   any_class(which == 0);
   Segment<Plan>& fresh = which == 0 ? any_segment() : *const_cast<Segment<Plan>*>(the_slab.segment);
   __builtin_memset(fresh.metadata_, 0, kNodeBytes);
-  proof_assume(fresh.word() != listed->word() &&
+  proof_assume(fresh.base() != listed->base() &&
                (which == 1 || !watched.is_in({fresh.base(), kSegmentBytes})));
   holds_of_all(true);
   if (slabs->next_.segment != nullptr && slabs->next_.index < c.slabs) assume_sound(slabs->next_);
@@ -148,11 +167,9 @@ PROOF slab_add_partial(size_t /*only*/) {
   const Then before;
   replace("SizeClass::reopen", class_reopen), replace("SizeClass::carve", class_carve);
   const bool had_warm = slabs->has_warm_slab();
-  const bool added = slabs->add_partial_slab();
-  holds_of_all(false);
-  proof_require(
-      slabs->list(List::kPartial).size() == before.partial + added && (added || !had_warm),
-      "one slab becomes partial, or none");
+  replace("SizeClass::add_partial_slab", class_add_partial);
+  proof_subject("SizeClass::add_partial_slab");
+  proof_require(slabs->add_partial_slab() || !had_warm, "a warm slab will serve");
   const List list = the_slab.node().list;
   proof_require(!is_open(before.list) || before.is_so_now() ||
                     (before.list == List::kWarm && list == List::kPartial),
@@ -191,8 +208,8 @@ PROOF slab_purge(size_t /*only*/) {
       "SizeClass::unmap_idle", +[](Slabs*, const Segment<Plan>& segment) {
         proof_require(&segment == listed && segment.header().open == 0, "the segment is idle");
       });
+  replace("SizeClass::purge_warm_slab", class_purge), proof_subject("SizeClass::purge_warm_slab");
   const Misuse found = slabs->purge_warm_slab();
-  holds_of_all(false);
   const size_t held_after = slabs->list(List::kQuarantine).size();
   const List list = the_slab.node().list;
   proof_possible(!found, "a purge");
@@ -214,7 +231,6 @@ PROOF slab_find_dirty(size_t /*only*/) {
   any_class(true);
   static size_t dirty;
   static Cell *freed, *other;
-  c.slots = static_cast<uint32_t>(1 + any_below("slots - 1", UINT16_MAX)),
   dirty = any_below("slot", UINT16_MAX);
   freed = &any_object<Cell>("its state"), other = &any_object<Cell>("another's state");
   freed->store<kRelaxed>(SlotState::dead(SlotState::kFreed, 0).bits());
@@ -263,10 +279,12 @@ PROOF slab_prefault(size_t /*only*/) {
   };
   replace("Linux::populate", +require_in_slab);
   replace("Linux::touch", +[](uintptr_t address) { require_in_slab({address, 8}); });
+  replace("SlabMemory::prefault", memory_prefault), proof_subject("SlabMemory::prefault");
   slabs->memory().prefault(the_slab, bytes, any_bool("all of it"));
+  holds_of_all(false);
   proof_require(c.size > Plan::page_size || bytes <= node.touched * Plan::page_size,
                 "short slots lie among the touched pages before they are used");
-  proof_require(touched <= node.touched && node.touched <= pages && before.is_so_now(),
+  proof_require(node.touched <= pages && before.is_so_now(),
                 "only its count of touched pages changes, within the slab");
 }
 
@@ -305,6 +323,7 @@ PROOF slab_unmap_run(size_t /*only*/) {
           "it keeps to the run");
     holds(given,
           node.list == before->list && node.taken == before->taken &&
+              node.first_open == before->first_open &&
               node.seal.means == (is_bare ? Seal::kOpen : seal.means) &&
               (kGap == 0 || (gap.list == gap_list &&
                              gap.seal.means == (is_bare ? Seal::kOpen : gap_seal.means))) &&
@@ -350,6 +369,9 @@ PROOF slab_unmap(size_t which) {
         "Resources::discard_metadata", +[] {
           proof_require(listed->header().mapped == 0,
                         "only a segment with no slab loses its records");
+          proof_assume(!the_slab.node().mapped);  // as the header counts those that are
+          proof_require(!is_tracked_here || tracked.owner == Owner::kSlab,
+                        "its slots are its slabs', so their records may be zero");
         });
     proof_loop("SizeClass::unmap_idle", 0, between_runs);
     slabs->unmap_idle(*listed);
@@ -364,6 +386,8 @@ PROOF slab_unmap(size_t which) {
         });
     replace("SizeClass::node_with", +[] { return &any_object<SlabNode>("a node"); });
     proof_loop("SizeClass::unmap_purged", 1, between_runs);
+    replace("SizeClass::unmap_purged", class_unmap_purged),
+        proof_subject("SizeClass::unmap_purged");
     slabs->unmap_purged();
   }
   between_runs(false);

@@ -19,9 +19,11 @@ PROOF segment_route(size_t /*only*/) {
   proof_require(segment.route(address) == (inside ? c.index + 1 : 0),
                 "an entry covers exactly its segment, and names its class");
   proof_require(!inside || entry == Segment<Plan>::table_index(base), "a segment has one entry");
-  proof_require(segment.base() == base && segment.arena() == arena &&
-                    &segment.plan() == &Plan::classes[c.index],
+  proof_require(segment.base() == base && segment.arena() == arena,
                 "an entry gives back what was published");
+  the_class = &Plan::classes[c.index];
+  replace("Segment::plan", segment_plan), proof_subject("Segment::plan");
+  static_cast<void>(segment.plan());
 }
 
 // Any one leaf has been made, at any address. Each entry has a place of its own in it.

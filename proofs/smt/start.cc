@@ -1,17 +1,11 @@
 // The start establishes every lock's invariant: there is no slab, cache or block, and all is bound.
-#include "contracts.h"
+#include "any_arenas.h"
+#include "registry_contracts.h"
 
 namespace temper {
 namespace {
 
-char* memory;
-size_t memory_bytes, published, frozen;
-
-void* zeroed(size_t bytes) {
-  if (any_bool("memory is out")) return nullptr;
-  memory = static_cast<char*>(proof_object("metadata", memory_bytes = bytes));
-  return __builtin_memset(memory, 0, bytes);
-}
+size_t published, frozen;
 
 size_t splits;
 
@@ -33,10 +27,10 @@ void stand_in_for_the_host() {
   replace("CoarseClock::start", +[] {});
   replace(
       "Linux::touch", +[](uintptr_t address) {
-        proof_require(is_within({address, 8}, {as_address(memory), memory_bytes}),
+        proof_require(is_within({address, 8}, {as_address(last_piece.start), last_piece.bytes}),
                       "only the state is touched");
       });
-  replace("RandomStream::refill", +[](RandomStream& stream) { stream.left_ = kRandomBytes; });
+  replace("RandomStream::refill", stream_refill), rely_on_metadata();
 }
 
 }  // namespace
@@ -46,7 +40,6 @@ PROOF heap_start(size_t /*only*/) {
   root = &any_object<Root<Plan, Process>>("root");
   __builtin_memset(static_cast<void*>(root), 0, sizeof *root);
   stand_in_for_the_host();
-  replace("MetadataPool::allocate", +[](void*, size_t bytes) { return zeroed(bytes); });
   replace("Linux::prepare", +[] {}), replace("Tagging::enable", +[] {});
   replace("Linux::entropy", +[](Seed* seed) { *seed = nth_seed(0); });
   replace(
@@ -73,12 +66,13 @@ PROOF heap_start(size_t /*only*/) {
   proof_require(state == root->started_state() && (state == nullptr) == (root->table() == nullptr),
                 "the first call leaves a whole heap or none");
   if (state == nullptr) return;
+  const auto [memory, memory_bytes] = last_piece;
   proof_require(published == 2 && frozen == Plan::freeze_tables,
                 "the heap is released to other threads, and frozen");
   proof_require(root->start_.data_.seed.words[any_below("word", 8)] == 0, "the seed is erased");
   proof_require(as_address(root->table()) == as_address(memory) &&
                     as_address(root->table() + 1) <= as_address(state) &&
-                    as_address(state + 1) <= as_address(memory + memory_bytes) &&
+                    as_address(state + 1) <= as_address(memory) + memory_bytes &&
                     (as_address(state) - as_address(memory)) % 64 == 0,
                 "the table and the state lie side by side");
   const Segment<Plan>& entry =
@@ -132,15 +126,17 @@ PROOF arena_start(size_t which) {
   arenas.open_.store<kRelaxed>(arena);
   arenas.ground_ = arena != 0 ? &ground : nullptr;
   stand_in_for_the_host();
-  replace("Resources::allocate_metadata", +[](void*, size_t bytes) { return zeroed(bytes); });
+  replace("Arenas::open_next", arenas_open_next), proof_subject("Arenas::open_next");
   const bool opened = arenas.open_next(ground);
-  proof_require(arenas.open_count() == arena + opened && (opened || arena >= Plan::arenas),
-                "a thread's home always opens");
   if (!opened) return;
   for (const ClassPlan& c : Plan::classes) {
+    replace("Arenas::at", arenas_at), proof_subject("Arenas::at");
     const SizeClass<Plan, Process>& slabs = arenas.slabs(arena, c).data_;
-    proof_require(slabs.c_ == &c && slabs.arena_ == arena && slabs.ground_ == &ground,
-                  "each class is bound");
+    replace(
+        "Arenas::at",
+        +[](void* of, size_t number, size_t index) { return body<void*>(of, number, index); });
+    proof_require(slabs.c_ == &c && slabs.ground_ == &ground,
+                  "each class has its plan and its ground");
     proof_require(&arenas.nth(arena * Plan::class_count + c.index) == &arenas.at(arena, c.index),
                   "and has its number");
     for (const IndexList<SlabId>& list : slabs.lists_)

@@ -17,6 +17,7 @@ from .claims import (
     interface,
     large,
     lookups,
+    ownership,
     parsers,
     slabs,
     slots,
@@ -60,6 +61,7 @@ def obligations(config: Config) -> list[Obligation]:
     plan = make_plan(config)
     proofs = [
         *slots.proofs(plan),
+        *ownership.proofs(plan),
         *slabs.proofs(plan),
         *large.proofs(plan),
         *lookups.proofs(plan),

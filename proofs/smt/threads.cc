@@ -18,7 +18,8 @@ bool releases(int order) { return order >= __ATOMIC_RELEASE; }
 using OneMutex = Mutex<Process>;
 OneMutex* mutex;
 uint32_t word_before;
-bool is_mine, has_duty, is_excused;
+bool &is_mine = locking.is_mine, &is_excused = locking.is_excused;
+bool has_duty;
 
 uint32_t& word() { return mutex->word_.value_; }
 
@@ -91,10 +92,9 @@ PROOF lock(size_t which) {
   replace("Linux::wake_one", +[](void* on) { has_duty &= on != &word(); });
   proof_loop("Mutex::acquire_slow", 0, while_spinning);
   proof_loop("Mutex::acquire_slow", 1, while_waiting);
-  proof_on_atomic(step_on_the_lock);
+  let_every_lock_be_free(), proof_on_atomic(step_on_the_lock);
   if (which == 0) {
-    const bool taken = mutex->acquire();
-    proof_require(taken == is_mine && taken != is_excused, "a lock is held once it is acquired");
+    proof_subject("Mutex::acquire"), mutex->acquire();
     proof_require(is_excused || !has_duty || word() == OneMutex::kWaitedFor, "no sleeper is lost");
   } else if (which == 1) {
     proof_require(mutex->try_acquire() == is_mine && !has_duty, "a try says whether it took it");
@@ -102,8 +102,8 @@ PROOF lock(size_t which) {
     is_mine = true;
     proof_assume(word() == OneMutex::kHeld ||
                  (word() == OneMutex::kWaitedFor && !Linux::single_threaded()));
-    mutex->release();
-    proof_require(!is_mine && !has_duty, "a release frees the lock, and wakes a sleeper");
+    proof_subject("Mutex::release"), mutex->release();
+    proof_require(!has_duty, "a release wakes a sleeper");
   }
 }
 
@@ -211,19 +211,18 @@ PROOF fork_order(size_t arenas) {
         proof_require(order.held == 0, "it draws a seed with no lock");
         return Seed{};
       });
-  replace(
-      "Mutex::acquire", +[](OneMutex& taken) {
-        proof_require(order.held < order.count && order.mutexes[order.held] == &taken,
+  static constexpr auto word_of = [](const void* of) -> uint32_t& {
+    return static_cast<OneMutex*>(const_cast<void*>(of))->word_.value_;
+  };
+  rely_on_locks(
+      [](const void* taken) {
+        proof_require(order.held < order.count && order.mutexes[order.held] == taken,
                       "locks are taken in their order");
-        taken.word_.value_ = OneMutex::kHeld;
-        return order.held++, true;
-      });
-  replace(
-      "Mutex::release", +[](OneMutex& freed) {
-        proof_require(freed.word_.value_ == OneMutex::kHeld,
-                      "only a lock that is held is released");
-        freed.word_.value_ = OneMutex::kFree;
-        order.held--;
+        word_of(taken) = OneMutex::kHeld, order.held++;
+      },
+      [](const void* freed) {
+        proof_require(word_of(freed) == OneMutex::kHeld, "only a lock that is held is released");
+        word_of(freed) = OneMutex::kFree, order.held--;
       });
   Fork<Plan, Process> fork;
   OneThread thread;

@@ -1,161 +1,109 @@
-// Slots pass between slabs and caches, any number at a time, and none is lost or doubled.
-// One arbitrary slot is watched, and stands for all.
-#include "bin_invariant.h"
+// Slots pass between the slabs and an operation, any number at a time and under the right locks.
+#include "any_arenas.h"
 
 namespace temper {
 namespace {
 
-using Slabs = SizeClass<Plan, Process>;
-using Small = SmallHeap<Plan, Process>;
-
-constexpr size_t kMostSlots = UINT16_MAX;
-
 Slot* slots;
-Slot watched;
-size_t length, place, times;
-
-Slot any_slot() { return {proof_any("slot"), static_cast<Cell*>(as_pointer(proof_any("cell")))}; }
+size_t length;
+Tracked at_first;
 
 size_t bounded_local(bool given, const char* name) {
   if (given) proof_set_local(name, proof_any("a counter", kMostSlots + 1));
   return proof_local(name);
 }
 
+void any_batch() {
+  length = proof_any("length", kMostSlots);
+  slots = &any_object<Slot>("slots", length * sizeof(Slot));
+}
+
 // ---- Giving back. The slots that are left are [0, kept) and [next, count).
 
-Arenas<Plan, Process>* arenas;
-const void* held_lock;
-size_t kept, next, count, other_place;
+size_t kept, next, count;
 size_t least;  // that `next` must be by the end of a turn
 
-size_t arena_of(uintptr_t address) { return proof_ghost(0, address) & 0x3ff; }
 bool is_left(size_t at) { return at < kept || (next <= at && at < count); }
 
-bool is_watched_only_there(const void* /*context*/, size_t at) {
-  return !is_left(at) || (slots[at].address == watched.address) == (times == 0 && at == place);
+bool is_sound_if_left(const void* /*context*/, size_t at) {
+  return !is_left(at) || agrees_with_entry(slots[at], at == tracked.place);
 }
 
 void holds_of_what_is_left(bool given) {
-  if (given) place = any_below("place", kMostSlots), times = proof_any("times", 1);
-  if (!given && !is_left(place) && kept != 0) place = kept - 1;  // it has just been kept
+  if (given) {
+    tracked.owner = any_owner();
+    tracked.place = any_bool("it is left") ? any_below("place", kMostSlots) : kNowhere;
+  }
+  const bool is_there = tracked.place != kNowhere;
+  if (!given && is_there && !is_left(tracked.place)) tracked.place = kept - 1;  // just kept
   holds(given, kept <= next && next <= count && count <= length, "it keeps to the slots");
-  holds(given, times == 1 || (times == 0 && is_left(place) && slots[place] == watched),
+  holds(given,
+        tracked.array == slots && (is_there || at_first.place == kNowhere ? tracked.is_as(at_first)
+                                                                          : tracked.is_outside()),
+        "only those slots go back");
+  holds(given,
+        !is_there || (at_first.place != kNowhere && is_left(tracked.place) &&
+                      slots[tracked.place] == tracked.slot),
         "no slot is lost");
-  given ? proof_each(slots, length, sizeof(Slot), is_watched_only_there, nullptr)
-        : proof_require(other_place >= length || is_watched_only_there(nullptr, other_place),
-                        "none is doubled");
-}
-
-// ---- Draining. Places are in the order of leaving.
-
-const ClassPlan* the_bin;
-OneCache* the_cache;
-size_t first_head;
-
-size_t held_from(size_t turn) { return proof_ghost(0, turn) & 0xfffff; }
-
-Slot& in_turn(size_t turn) {
-  const ClassPlan& c = *the_bin;
-  const size_t wrapped = first_head + turn - (first_head + turn < c.queue ? 0 : c.queue);
-  return the_cache->queue(c)[turn < c.queue ? wrapped : turn];
-}
-
-// Invariant: `held` counts the occupied places. held_from() is that count from a turn on.
-void while_draining(bool given, size_t turn, size_t end) {
-  const size_t all = the_bin->queue + size_t{the_bin->shuffle};
-  const Bin& bin = the_cache->bins_[the_bin->index];
-  holds(given, turn <= end && bin.head == first_head && bin.held.get() == held_from(turn),
-        "it counts what is left");
-  holds(given, bin.count.get() == 0 && times == (watched && place < turn),
-        "each slot leaves in its turn");
-  holds(given, place < turn ? !in_turn(place) : in_turn(place) == watched, "and no sooner");
-  if (!given) return;
-  next = turn;
-  proof_assume(held_from(all) == 0 && held_from(end) <= held_from(turn) &&
-               (!watched || turn > place || held_from(turn) != 0));
-  if (turn < all) proof_assume(held_from(turn) == held_from(turn + 1) + bool(in_turn(turn)));
+  given ? proof_each(slots, length, sizeof(Slot), is_sound_if_left, nullptr)
+        : proof_require(probe >= length || is_sound_if_left(nullptr, probe), "none is doubled");
 }
 
 }  // namespace
 
-PROOF class_take(size_t /*only*/) {
-  static Slabs* slabs;
-  static bool is_out;
-  slabs = &any_object<Slabs>("class");
-  length = proof_any("wanted", kMostSlots), place = any_below("place", kMostSlots);
-  slots = &any_object<Slot>("out", length * sizeof(Slot)), watched = any_slot();
+PROOF class_take_batch(size_t /*only*/) {
+  any_class(true), any_batch();
+  at_first = tracked;
   const size_t taken = slabs->taken_;
-  replace(
-      "SizeClass::add_partial_slab", +[] {
-        proof_require(slabs->list(List::kPartial).empty(), "partial slabs are used up first");
-        is_out = any_bool("memory is out");
-        slabs->list(List::kPartial).size_ = is_out ? 0 : 1;
-        return !is_out;
-      });
-  replace(
-      "SizeClass::slab_with", +[](void*, SlabId id) {
-        const IndexList<SlabId>& partial = slabs->list(List::kPartial);
-        proof_require(!partial.empty() && id == partial.front(), "slots come from a partial slab");
-        return Slab<Plan>{};
-      });
-  replace(
-      "SizeClass::take_from", +[](void*, Slab<Plan>, Slot* out, size_t wanted) {
-        const size_t got = 1 + any_below("got - 1", kMostSlots);
-        proof_require(out == slots && wanted != 0 && wanted <= length,
-                      "a batch fills the places that are left");
-        proof_assume(got <= wanted);
-        if (wanted - got <= place && place < wanted) slots[place] = watched, times++;
-        slabs->list(List::kPartial).size_ = static_cast<uint32_t>(any_bits("partial slabs", 31));
-        return got;
-      });
+  static Slot first;
+  if (length != 0) first = *slots;
+  replace("SizeClass::take", class_take), replace("SizeClass::take_from", class_take_from);
+  replace("SizeClass::add_partial_slab", class_add_partial), proof_subject("SizeClass::take");
+  on_adding_a_slab = [] {
+    proof_require(slabs->list(List::kPartial).empty(), "partial slabs are used up first");
+  };
   proof_loop("SizeClass::take", 0, [](bool given) {
     const size_t left = bounded_local(given, "left");
-    holds(given, left <= length && !is_out && times == (left <= place && place < length),
+    if (given) forget_the_class(), tracked.place = any_below("place", kMostSlots);
+    const bool came = tracked.owner != at_first.owner;
+    const Row row = {slots, left, length, came ? tracked.place : kNowhere};
+    holds(given, left <= length && (left < length || left == 0 || *slots == first),
           "each place is filled once");
-    holds(given, times == 0 || slots[place] == watched, "and stays so");
+    holds(given,
+          !came || (at_first.owner == Owner::kSlab && tracked.owner == Owner::kHand &&
+                    tracked.array == slots && row.has_tracked()),
+          "just the batch's slots come into hand");
+    row.holds_of_each(given), holds_of_all(given);
+    // What is known of an entry reaches the solver when it is read.
+    if (given && probe + left < length) proof_show("it moves", slots[probe + left].address);
   });
   const size_t got = slabs->take(slots, length, nullptr);
-  proof_require(got <= length && (got == length || is_out) && slabs->taken_ == taken + got,
-                "it gives what is wanted unless memory is out, and counts it");
-  proof_require(times == (length - got <= place && place < length) &&
-                    (times == 0 || slots[place - (length - got)] == watched),
-                "the slots that were taken are the first of the array");
+  proof_require(slabs->taken_ == taken + got, "it counts what it gives");
 }
 
-PROOF arenas_give_back(size_t /*only*/) {
-  static ClassPlan c;
-  c.index = static_cast<uint32_t>(any_below("class", Plan::class_count));
-  arenas = &any_object<Arenas<Plan, Process>>("arenas");
-  arenas->ground_ = &any_object<Ground<Plan, Process>>("ground");
-  count = length = proof_any("count", kMostSlots),
-  other_place = any_below("another place", kMostSlots);
-  slots = &any_object<Slot>("slots", length * sizeof(Slot)), watched = any_slot();
-  holds_of_what_is_left(true);
-  proof_assume(times == 0);
-  static size_t locked_arena;
-  static Arenas<Plan, Process>::Entry* entry;
-  entry = &any_object<Arenas<Plan, Process>::Entry>("a class");
+PROOF arenas_take_batch(size_t /*only*/) {
+  AllArenas& arenas = any_arenas();
+  any_batch();
+  replace("SizeClass::take", class_take);
+  rely_on_arenas(), proof_subject("Arenas::take");
+  arenas.take(any_below("arena", kAllArenas), *the_class, slots, length, nullptr);
+  proof_require(held_lock == nullptr, "the lock is released");
+}
+
+PROOF arenas_give_batch(size_t /*only*/) {
+  static AllArenas* arenas;
+  arenas = &any_arenas();
+  any_batch();
+  tracked.array = slots;
+  tracked.place = any_bool("it is among them") ? any_below("its place", kMostSlots) : kNowhere;
+  proof_assume(tracked.place == kNowhere || tracked.place < length);
+  at_first = tracked;
+  replace("Directory::at", any_directory_at), replace("SizeClass::give_back", class_give_back);
+  // What a caller shows of the tracked pair holds of each entry: it is a slot, of an open arena.
   replace(
-      "Arenas::at", +[](void*, size_t arena, size_t index) {
-        proof_require(index == c.index && held_lock == nullptr, "the slots' own class is used");
-        return locked_arena = arena, entry;
-      });
-  replace("Mutex::acquire", +[](void* mutex) { return held_lock = mutex, true; });
-  replace("Mutex::release", +[] { held_lock = nullptr; });
-  replace("SegmentTable::entry", +[](void*, uintptr_t address) { return address; });
-  replace("Segment::arena", +[](uintptr_t address) { return arena_of(address); });
-  replace("SizeClass::note_remote", +[] {});
-  replace(
-      "SizeClass::give_back", +[](Slabs* of, uintptr_t segment, const Slot* first, size_t most) {
-        proof_require(of == &entry->slabs.data_ && held_lock == &entry->slabs.mutex(),
-                      "its lock is held");
-        proof_require(first == slots + next && most == count - next && segment == first->address &&
-                          arena_of(segment) == locked_arena,
-                      "a slot goes back to its own segment and arena");
-        const size_t done = 1 + any_below("done - 1", kMostSlots);
-        proof_assume(done <= most);
-        if (times == 0 && next <= place && place < next + done) times++;
-        return done;
+      "SegmentTable::entry", +[](void* table, uintptr_t address) {
+        const auto* segment = body<const Segment<Plan>*>(table, address);
+        return proof_assume(segment->arena() < arenas->open_count()), segment;
       });
   proof_loop("Arenas::give_back", 0, [](bool given) {
     size_t& left = in_memory<size_t>("count");
@@ -167,59 +115,14 @@ PROOF arenas_give_back(size_t /*only*/) {
   proof_loop("Arenas::give_back::lambda", 0, [](bool given) {
     kept = bounded_local(given, "others"), next = bounded_local(given, "i");
     given ? void(least = next + 1) : proof_require(next >= least, "a turn deals with a slot");
+    holds(given, is_bound(locked_arena), "the class stays bound");
     holds_of_what_is_left(given);
+    // What is known of an entry reaches the solver when it is read.
+    if (given && next + probe < count) proof_show("it is next", slots[next + probe].address);
   });
-  arenas->give_back(c, slots, length, any_bool("they are remote"));
-  proof_require(times == 1 && held_lock == nullptr, "each slot goes back once");
-}
-
-// The slow path of free cannot fail.
-PROOF cache_put_in(size_t index) {
-  auto [c, most, cache] = AnyBin(index);
-  const Bin& bin = cache.bins_[c.index];
-  proof_assume(cache.in_use(c) && bin.held.get() >= c.magazine - bin.limit);
-  watched = any_slot();
-  replace("Arenas::give_back", +[] {});
-  replace(
-      "Cache::try_put", +[](OneCache& into, const ClassPlan& of, Slot slot) {
-        proof_require(
-            slot == watched && !into.is_full(of) && (of.shuffle == 0 || into.random.ready()),
-            "the bin is made ready for the slot");
-        return times++, true;
-      });
-  any_object<Small>("small heap").put_in(cache, c, watched);
-  proof_require(times == 1, "the slot is put once");
-}
-
-// An ended thread's quarantine moves to another cache, the longest held first.
-PROOF cache_pour(size_t index) {
-  auto [c, most, cache] = AnyBin(index);
-  the_bin = &c, the_cache = &cache;
-  Bin& bin = cache.bins_[c.index];
-  first_head = bin.head, place = any_below("turn", places(most));
-  proof_assume(bin.count.get() == 0 && bin.held.get() == held_from(0) &&
-               place < c.queue + size_t{c.shuffle});
-  watched = in_turn(place);
-  static OneCache* other;
-  other = &any_object<OneCache>("another cache");
-  replace("Cache::choose_next", +[] {});
-  replace(
-      "SmallHeap::put_in", +[](void*, OneCache& into, const ClassPlan& of, Slot slot) {
-        proof_require(&into == other && &of == the_bin && into.in_use(of) && slot,
-                      "a slot goes to a bin in use");
-        proof_require(next != place || slot == watched, "it goes as it was");
-        times += next == place;
-      });
-  proof_loop("Cache::drain", 0,
-             [](bool given) { while_draining(given, bounded_local(given, "i"), the_bin->queue); });
-  proof_loop("Cache::drain", 1, [](bool given) {
-    const size_t turn = the_bin->queue + bounded_local(given, "place");
-    while_draining(given, turn, the_bin->queue + size_t{the_bin->shuffle});
-  });
-  any_object<Small>("small heap").pour(cache, *other, c);
-  proof_require(times == (watched ? 1 : 0) && !in_turn(place), "each slot moves once");
-  proof_require(cache.slots(c) == 0 && bin.head == 0 && bin.limit == 0 && !cache.in_use(c),
-                "the bin is as new");
+  rely_on_arenas(), proof_subject("Arenas::give_back");
+  arenas->give_back(*the_class, slots, length, any_bool("they are remote"));
+  proof_require(held_lock == nullptr, "the lock is released");
 }
 
 }  // namespace temper

@@ -60,9 +60,38 @@ inline size_t pages_for(size_t size, size_t page) {
   return (needed + page - 1) & ~(page - 1);
 }
 
+// A lock's contract. Its hooks take the lock's invariant as given, and show that it is restored.
+// A thread that is excused has the whole heap to itself, during a fork; no caller's proof is of
+// that.
+inline struct {
+  void (*on_acquire)(const void* mutex);
+  void (*on_release)(const void* mutex);
+  bool is_mine, is_excused;
+} locking;
+
+inline bool mutex_acquire(void* mutex) {
+  const Contract contract;
+  if (!contract.proving) return locking.on_acquire(mutex), true;
+  const bool taken = body<bool>(mutex);
+  contract.gives(taken == locking.is_mine && taken != locking.is_excused,
+                 "a lock is held once it is acquired");
+  return taken;
+}
+
+inline void mutex_release(void* mutex) {
+  const Contract contract;
+  if (!contract.proving) return locking.on_release(mutex);
+  body(mutex);
+  contract.gives(!locking.is_mine, "a release frees the lock");
+}
+
+inline void rely_on_locks(void (*on_acquire)(const void*), void (*on_release)(const void*)) {
+  locking.on_acquire = on_acquire, locking.on_release = on_release;
+  replace("Mutex::acquire", mutex_acquire), replace("Mutex::release", mutex_release);
+}
+
 inline void let_every_lock_be_free() {
-  replace("Mutex::acquire", +[] { return true; });
-  replace("Mutex::release", +[] {});
+  rely_on_locks([](const void*) {}, [](const void*) {});
 }
 
 inline bool any_bool(const char* name) { return proof_any(name, 1) != 0; }
@@ -90,6 +119,20 @@ T& any_object(const char* name, size_t bytes = sizeof(T)) {
 template <class T>
 T& in_memory(const char* variable) {
   return *static_cast<T*>(as_pointer(proof_local(variable)));
+}
+
+// For a footprint: all objects that were made before this one.
+inline void permit_all_before(const void* object) {
+  proof_permit(nullptr, as_address(object), true);
+}
+
+// The proof of a contract by which any answer will do.
+template <class Result, class... Arguments>
+Result only_reads(Arguments... arguments) {
+  proof_begin();
+  const auto result = body<Result>(arguments...);
+  proof_end(), proof_permit(nullptr, SIZE_MAX, false);
+  return proof_footprint("it only reads"), result;
 }
 
 inline bool is_within(Range range, Range outer) {

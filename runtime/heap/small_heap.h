@@ -70,7 +70,7 @@ class SmallHeap {
     each_reachable_cache(thread, [&](OneCache& cache) {
       for (const ClassPlan& c : Plan::classes) {
         flush(cache, c, 0);
-        if (quarantines) cache.drain(c, [&](Slot slot) { give_back(c, slot); });
+        if (quarantines) release_held(cache, c);
       }
     });
   }
@@ -242,19 +242,28 @@ class SmallHeap {
       OneCache* const older =
           registry_.with_lock([&](Registry& registry) { return registry.park(cache, arena); });
       if (older == nullptr) return;
-      for (const ClassPlan& c : Plan::classes) pour(*cache, *older, c);
+      merge(*cache, *older);
       registry_.with_lock([&](Registry& registry) { registry.retire_cache(cache); });
       cache = older;
     }
   }
 
-  // Requires that `from` has nothing but its quarantine.
+  // Both require that `from` has nothing but its quarantine.
+  void merge(OneCache& from, OneCache& to) {
+    for (const ClassPlan& c : Plan::classes) pour(from, to, c);
+  }
+
   void pour(OneCache& from, OneCache& to, const ClassPlan& c) {
     from.drain(c, [&](Slot slot) {
       to.use(c);
       put_in(to, c, slot);
     });
     from.stop_using(c);
+  }
+
+  // Requires that the bin has nothing but its quarantine.
+  void release_held(OneCache& cache, const ClassPlan& c) {
+    cache.drain(c, [&](Slot slot) { give_back(c, slot); });
   }
 
   // The action gets null where the plan needs no shared cache, or there is no memory for one.

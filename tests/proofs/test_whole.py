@@ -65,7 +65,7 @@ def test_a_loose_end_or_a_circle_fails(others, text):
 
 
 def test_an_assumption_needs_the_obligation_that_is_said_to_check_it():
-    user = proof(uses=[("@_ZN6temper9SmallHeap3putEv", "stand_in")])
+    user = proof(uses=[("@_ZN6temper9SmallHeap5enrolEv", "stand_in")])
     assert "did not pass" in fit(a=user).counterexample
     assert fit(a=user, **{"owners.calls": proof()}) == Proved("0 contracts proved, 1 assumed")
 
@@ -75,6 +75,17 @@ template <class T> T same(T value) { return value; }
 extern "C" long both() { return same(1) + same(2L); }
 """
 BOTH, OF_INT, OF_LONG = "@both", "@_Z4sameIiET_S0_", "@_Z4sameIlET_S0_"
+
+
+def test_a_contract_covers_another_copy_only_if_its_code_is_the_same(tmp_path):
+    text = """
+    template <int n> int most(int value) { return value + n / 2; }
+    extern "C" int all(int value) { return most<0>(value) + most<1>(value) + most<2>(value); }
+    """
+    first, alike, other = ((f"@_Z4mostILi{n}EEii", "contract") for n in range(3))
+    for copy, verdict in ((alike, Proved), (other, Refuted)):
+        subject = subject_of(text, tmp_path, a=proof([first]), b=proof(uses=[copy]))
+        assert isinstance(graph.check(subject), verdict)
 
 
 def statuses(verdict):

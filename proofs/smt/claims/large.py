@@ -27,7 +27,7 @@ def _of_the_invariant(config: Config) -> list[Proof]:
         step(
             "allocate",
             "large_steps:large_allocate",
-            "a block of fresh, kept or vacant pages is aligned, zero and guarded; nothing leaks",
+            "a block of fresh, kept or vacant pages is aligned, zero, guarded, and in no live one",
             range(4) if stashes else (0, 2),
         ),
         step(
@@ -144,6 +144,7 @@ def proofs(plan: Plan) -> list[Proof]:
             (1, 2),
             "counts",
         ),
+        Proof("metadata.lock", "large:metadata_under_lock", "the pool is used under its lock"),
         Proof(
             "metadata.pool",
             "large:metadata_pool",

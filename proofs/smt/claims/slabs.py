@@ -2,7 +2,7 @@
 
 from generator.plan.planner import Plan
 
-from . import Proof, bins
+from . import Proof
 
 
 def _of_a_class(plan: Plan) -> list[Proof]:
@@ -17,16 +17,12 @@ def _of_a_class(plan: Plan) -> list[Proof]:
         step(
             "carve", "a new slab is mapped, zero and guarded, and no other changes", 2, linear=True
         ),
-        step(
-            "reopen",
-            "a purged slab comes back writable and zero, a quarantined one last",
-            2,
-            linear=True,
-        ),
+        step("reopen", "a purged slab comes back writable and zero, a quarantined one last", 2),
         step("add-partial", "one empty slab becomes partial, and none in use changes"),
         step("purge", "a purged slab traps, and waits its turn in a quarantine of its length"),
         step("unmap-run", "a run of any length is unmapped only if all of it is purged"),
         step("unmap", "giving up addresses keeps to purged slabs", 2),
+        step("neighbours", "a look at a slab's neighbours keeps to their nodes, and only reads", 3),
         Proof("slabs.dirty", "slab_steps:slab_find_dirty", "a purge misses no write after free"),
         Proof("slabs.prefault", "slab_steps:slab_prefault", "only a slab's own pages are touched"),
         Proof("slabs.ids", "slab_steps:slab_ids", "a slab's id leads back to it, and its node"),
@@ -54,20 +50,6 @@ def _of_a_class(plan: Plan) -> list[Proof]:
 
 
 def _of_owners(plan: Plan) -> list[Proof]:
-    caches = [
-        Proof(
-            "cache.put-in",
-            "transfers:cache_put_in",
-            "free's slow path always makes room for its slot",
-            bins(plan),
-        ),
-        Proof(
-            "cache.pour",
-            "transfers:cache_pour",
-            "an ended thread's quarantine moves whole, the longest held first",
-            bins(plan),
-        ),
-    ]
     arenas = plan.config.heap.arenas
     return [
         Proof(
@@ -94,17 +76,6 @@ def _of_owners(plan: Plan) -> list[Proof]:
             "owners:roll_call",
             "what a thread left is taken back only once it has ended, and once",
         ),
-        Proof(
-            "slabs.take",
-            "transfers:class_take",
-            "a batch from any number of slabs has each slot that was taken, once",
-        ),
-        Proof(
-            "slabs.return",
-            "transfers:arenas_give_back",
-            "any number of slots go back, each once, to its own arena and under its lock",
-        ),
-        *(caches if plan.cache_entries else ()),
         Proof(
             "start.heap",
             "start:heap_start",

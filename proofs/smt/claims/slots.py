@@ -1,8 +1,8 @@
-"""Small blocks: the hot paths, caches, look-up, bitmaps and lists."""
+"""Small blocks: the hot paths, look-up, bitmaps and lists."""
 
 from generator.plan.planner import Plan
 
-from . import Proof, bins
+from . import Proof
 
 _LONGEST_SEARCH = 64  # words of a bitmap
 
@@ -10,43 +10,6 @@ _LONGEST_SEARCH = 64  # words of a bitmap
 def proofs(plan: Plan) -> list[Proof]:
     classes = range(len(plan.classes))
     words = max(-(-c.slots // 64) for c in plan.classes)
-    caches = [
-        Proof(
-            "cache.put",
-            "caches:cache_put",
-            "a freed slot waits its turn in quarantine; none is lost, doubled or out of its bin",
-            bins(plan),
-        ),
-        Proof(
-            "cache.take",
-            "caches:cache_take",
-            "a slot leaves the magazine once, and never from quarantine",
-            bins(plan),
-        ),
-        Proof(
-            "cache.flush",
-            "caches:cache_flush",
-            "a flush of any length gives back the outbox and the oldest slots, each once",
-            classes,
-        ),
-        Proof(
-            "cache.refill",
-            "caches:cache_refill",
-            "a batch of any length fits its magazine, and the choice is as wide as it allows",
-            bins(plan),
-        ),
-    ]
-    lanes = Proof(
-        "bitmap.turns",
-        "bitmaps:lanes_deal",
-        "dealing in lanes serves each turn once, from its own part of the slab while that lasts",
-        [c.index for c in plan.size_classes if c.lanes],
-    )
-    dealt = Proof(
-        "bitmap.dealt",
-        "batches:batch_in_lanes",
-        "a batch in lanes fits its slab and its picks; the count and the list follow",
-    )
     return [
         Proof(
             "paths.free",
@@ -61,18 +24,17 @@ def proofs(plan: Plan) -> list[Proof]:
             classes,
         ),
         Proof(
+            "paths.large",
+            "fast_paths:malloc_elsewhere",
+            "malloc of any size past the last class gives out no slot",
+        ),
+        Proof(
             "paths.realloc",
             "realloc:realloc_small",
             "realloc keeps a small block's bytes, and frees its slot just if it moves",
             (1, 2),
             "lengths of state",
         ),
-        Proof(
-            "paths.realloc-choice",
-            "realloc:realloc_choice",
-            "realloc resizes only a slot that passes free's checks",
-        ),
-        *(caches if plan.cache_entries else ()),
         Proof(
             "lookup.slots",
             "slots:slot_position",
@@ -85,6 +47,7 @@ def proofs(plan: Plan) -> list[Proof]:
             "slots:directory_entries",
             "each entry of the table has a place of its own in its leaf",
         ),
+        Proof("lookup.words", "layout:directory_words", "an index leads to its entry, in any leaf"),
         Proof(
             "lookup.segments",
             "slots:segment_route",
@@ -99,6 +62,19 @@ def proofs(plan: Plan) -> list[Proof]:
             "slots.layout",
             "slots:slot_layout",
             "slots, guards, nodes, states and bitmaps each have a place of their own",
+            classes,
+        ),
+        Proof(
+            "slots.apart",
+            "layout:slot_places",
+            "no two slots, states or bitmaps share a byte, and a slot's address leads to its bit",
+            classes,
+            linear=True,
+        ),
+        Proof(
+            "sizes.bounds",
+            "sizes:class_bounds",
+            "a 64-bit size gets this class or a smaller one just if it fits",
             classes,
         ),
         Proof(
@@ -128,17 +104,6 @@ def proofs(plan: Plan) -> list[Proof]:
             "a lane gives its own free slots, each once, from either end",
             (0, 1),
             "directions",
-        ),
-        *([lanes, dealt] if lanes.cases else []),
-        Proof(
-            "bitmap.batch",
-            "batches:batch_take",
-            "a batch of any length is a slab's lowest free slots; its count and its list follow",
-        ),
-        Proof(
-            "slabs.give_back",
-            "batches:batch_give_back",
-            "giving back any number of slots clears just their bits; the count and the list follow",
         ),
         Proof(
             "slabs.lists",
