@@ -33,6 +33,13 @@ def proofs(plan: Plan) -> Iterator[Proof]:
         "functions",
     )
     yield Proof(
+        "limits.runs",
+        "mappings:mapping_runs",
+        "a run of like slabs, large blocks or samples counts as one mapping",
+        range(4 if plan.config.hardening.sample_interval else 3),
+        "steps",
+    )
+    yield Proof(
         "controls.options",
         "controls:heap_options",
         "mallopt grants just the requests for no page faults, within the config's limits",
