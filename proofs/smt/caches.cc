@@ -136,7 +136,10 @@ size_t any_turn(bool given, const char* variable) {
   return proof_local(variable);
 }
 
-void follow_the_drain() {
+bool is_shuffle, has_begun;
+
+void follow_the_drain(size_t stage) {
+  is_shuffle = stage != 0;
   replace(
       "Cache::drain::lambda", +[](void* closure, Slot* entry) {
         const size_t place = place_in_turn(turn), held = Counters(*open_cache).held;
@@ -151,9 +154,14 @@ void follow_the_drain() {
                           (probe == place || entry_at(probe) == bystander),
                       "the quarantine is counted");
       });
-  proof_loop("Cache::drain", 0,
-             [](bool given) { while_draining(given, any_turn(given, "i"), the_class->queue); });
+  // A loop starts from any state that keeps its invariant, so each can have a run of its own.
+  proof_loop("Cache::drain", 0, [](bool given) {
+    if (given && is_shuffle) return proof_set_local("i", the_class->queue);
+    if (!is_shuffle) while_draining(given, any_turn(given, "i"), the_class->queue);
+  });
   proof_loop("Cache::drain", 1, [](bool given) {
+    if (given && !is_shuffle) proof_possible(true, "the queue's end"), proof_stop();
+    if (!given && is_shuffle && !has_begun) return void(has_begun = true);
     const size_t queue = the_class->queue;
     while_draining(given, queue + any_turn(given, "place"), queue + the_class->shuffle);
   });
@@ -320,18 +328,22 @@ PROOF cache_put_in(size_t index) {
   require_only_contracts(cache);
 }
 
-PROOF cache_pour(size_t index) {
-  OneCache& cache = any_bin(index, "SmallHeap::pour");
+// Of any bin. The case is 0 for its queue, and 1 for its shuffle and the end.
+PROOF cache_pour(size_t stage) {
+  if (stage == 0 && any_bool("there is no call")) return;
+  OneCache& cache = any_bin(Plan::class_count, "SmallHeap::pour");
   const Then before;
-  then = &before, target = other, follow_the_drain();
+  then = &before, target = other, follow_the_drain(stage);
   small->pour(cache, *other, *the_class);
   require_own_bin(cache);
 }
 
-PROOF cache_release_held(size_t index) {
-  OneCache& cache = any_bin(index, "SmallHeap::release_held");
+// Likewise.
+PROOF cache_release_held(size_t stage) {
+  if (stage == 0 && any_bool("there is no call")) return;
+  OneCache& cache = any_bin(Plan::class_count, "SmallHeap::release_held");
   const Then before;
-  then = &before, follow_the_drain();
+  then = &before, follow_the_drain(stage);
   small->release_held(cache, *the_class);
   require_own_bin(cache);
 }

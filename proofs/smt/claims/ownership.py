@@ -1,5 +1,7 @@
 """Each step keeps the invariant that a slot has one owner, and the specification follows."""
 
+from collections.abc import Sequence
+
 from generator.plan.planner import Plan
 
 from . import Proof, bins
@@ -15,20 +17,31 @@ def _copies(plan: Plan) -> list[int]:
 
 
 def _of_bins(plan: Plan) -> list[Proof]:
-    def step(name: str, entry: str, claim: str) -> Proof:
-        return Proof(f"cache.{name}", f"caches:cache_{entry}", claim, bins(plan))
-
     any_bin = (len(plan.classes),)
+
+    def step(name: str, entry: str, claim: str, cases: Sequence[int] = any_bin) -> Proof:
+        return Proof(f"cache.{name}", f"caches:cache_{entry}", claim, cases, "cases")
+
     emptying = [
         step("flush", "flush", "a flush of any length gives back the outbox and the oldest slots"),
-        step("drain", "release_held", "out of memory, a quarantine goes back to the slabs whole"),
+        step(
+            "drain",
+            "release_held",
+            "out of memory, a quarantine goes back to the slabs whole",
+            (0, 1),
+        ),
     ]
     if not plan.cache_entries:
         return emptying
     return [
         *emptying,
         step("refill", "batch", "a batch of any length fits its magazine, which then owns it"),
-        step("put", "put", "a freed slot waits its turn in quarantine; none is lost or doubled"),
+        Proof(
+            "cache.put",
+            "caches:cache_put",
+            "a freed slot waits its turn in quarantine; none is lost or doubled",
+            bins(plan),
+        ),
         Proof(
             "cache.take",
             "caches:cache_take",
@@ -36,7 +49,12 @@ def _of_bins(plan: Plan) -> list[Proof]:
             _copies(plan),
             "cases",
         ),
-        step("pour", "pour", "an ended thread's quarantine moves whole, the longest held first"),
+        step(
+            "pour",
+            "pour",
+            "an ended thread's quarantine moves whole, the longest held first",
+            (0, 1),
+        ),
         step("use", "first_use", "a bin comes into use with no slot"),
         Proof(
             "cache.take-from",
@@ -54,7 +72,7 @@ def _of_bins(plan: Plan) -> list[Proof]:
             "start.caches",
             "fresh:fresh_cache",
             "a cache that is new, spare or not yet a thread's has no slot",
-            [way * _WAY + index for way in range(4) for index in bins(plan)],
+            [way * _WAY + len(plan.classes) for way in range(4)],
             "cases",
         ),
     ]
