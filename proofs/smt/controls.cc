@@ -142,6 +142,7 @@ SlabId slab_id;
 Sample* sample;
 LargeBlock* block;
 uintptr_t after_block;
+bool is_first = true;
 
 Slabs& slabs() { return entry->slabs.data_; }
 
@@ -190,12 +191,12 @@ PROOF populate_all(size_t /*only*/) {
   over_blocks.next = proof_any("the lowest"), after_block = proof_any("the next above");
   replace(
       "AvlTree::above", +[](void*, uintptr_t key) {
-        const bool is_first = walking != &over_blocks;
         proof_require(key == (is_first ? 0 : block->key), "it goes up from the bottom");
         return is_first ? over_blocks.next : after_block;
       });
   proof_loop("LargeHeap::each_live", 0, [](bool given) {
     over_blocks.turn(given, "at", as_address(block), after_block);
+    if (given) is_first = false;
     over_blocks.owed &= !block->freed && block->bytes != 0;
     walking = &over_blocks, pages_due = {block->key, block->bytes};
   });

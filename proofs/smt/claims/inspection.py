@@ -17,7 +17,7 @@ def proofs(plan: Plan) -> Iterator[Proof]:
         "look_at_slots:look_at_slab",
         "in a slab, just the live blocks and the wiped slots are read, and just damage is noted",
     )
-    if rules.check_on_allocate:
+    if rules.check_on_allocate and plan.cache_entries:
         yield Proof(
             "exit.place",
             "look_at_slots:look_at_place",
@@ -29,6 +29,7 @@ def proofs(plan: Plan) -> Iterator[Proof]:
             "a whole look misses no place of a bin, and a bounded one takes the newest first",
             classes,
         )
+    if rules.check_on_allocate:
         yield Proof(
             "exit.caches",
             "look_at_heap:look_at_caches",
