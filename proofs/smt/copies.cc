@@ -130,7 +130,13 @@ PROOF own_copy(size_t which) {
   for (size_t i = 0; i < 3; i++) arguments[i] = proof_any("an argument");
   next = which == 2 ? reinterpret_cast<void*>(Next<size_t, int, size_t>::call<size_t>)
                     : reinterpret_cast<void*>(Next<size_t, size_t, size_t>::call<size_t>);
-  copies::definitions.thawed().next[copies::index_of(kOwn[which])].store<kRelaxed>(next);
+  const auto another = +[](size_t, size_t, size_t) {
+    proof_require(false, "no other function is called"), proof_stop();
+  };
+  for (const Name name : kOwn) {
+    copies::definitions.thawed().next[copies::index_of(name)].store<kRelaxed>(
+        name == kOwn[which] ? next : reinterpret_cast<void*>(another));
+  }
   const size_t result =
       which == 2
           ? call<size_t>("temper_unchecked_memset", arguments[0], int(arguments[1]), arguments[2])
