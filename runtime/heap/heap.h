@@ -215,7 +215,7 @@ class Heap {
 
   TEMPER_INLINE void* allocate_in(size_t index, OneThread& thread, size_t size, Kind kind) {
     if constexpr (Plan::inlined_classes != 0) {
-      if (index < Plan::inlined_classes) [[likely]] {
+      if (Plan::inlined_classes == Plan::class_count || index < Plan::inlined_classes) [[likely]] {
         return Fast::allocate_inlined(size, kind, thread, root_, index);
       }
     }
