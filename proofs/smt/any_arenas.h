@@ -17,7 +17,7 @@ inline bool is_bound(const AllArenas::Entry& entry, size_t arena, size_t index) 
 
 inline bool is_bound(size_t arena) {
   const Slabs& of = the_arenas_class->slabs.data_;
-  return of.c_ == &c && of.arena_ == arena;
+  return of.c_ == &our_class && of.arena_ == arena;
 }
 
 inline AllArenas::Entry* arenas_at(AllArenas* arenas, size_t arena, size_t index) {
@@ -26,8 +26,8 @@ inline AllArenas::Entry* arenas_at(AllArenas* arenas, size_t arena, size_t index
   if (!contract.proving) {
     proof_require(held_lock == nullptr, "one class is used at a time");
     proof_forget(the_arenas_class);
-    c.index = static_cast<uint32_t>(index);
-    the_arenas_class->slabs.data_.c_ = &c, locked_arena = arena;
+    our_class.index = static_cast<uint32_t>(index);
+    the_arenas_class->slabs.data_.c_ = &our_class, locked_arena = arena;
   }
   auto* entry = contract.proving ? body<AllArenas::Entry*>(arenas, arena, index) : the_arenas_class;
   contract.gives(is_bound(*entry, arena, index), "each class of an open arena is bound");
@@ -41,7 +41,7 @@ inline void rely_on_bound_classes() {
 
 inline void stand_in_for_classes(AllArenas& arenas) {
   arenas.open_.store<kRelaxed>(proof_any("open arenas", kAllArenas));
-  c.lanes = static_cast<uint16_t>(proof_any("lanes", kMostLanes));
+  our_class.lanes = static_cast<uint16_t>(proof_any("lanes", kMostLanes));
   rely_on_locks([](const void* mutex) { held_lock = mutex, let_others_act(); },
                 [](const void* /*mutex*/) { held_lock = nullptr, let_others_act(); });
   rely_on_bound_classes();

@@ -12,7 +12,8 @@ void any_slab(const char* subject) {
   any_class(true);
   bitmap.slab = picked.slab = slab = {listed, any_slab_index()};
   other_index = slab.index;
-  proof_assume(c.lanes == 0 || (is_power_of_two(c.lanes) && c.lanes <= c.slots));
+  proof_assume(our_class.lanes == 0 ||
+               (is_power_of_two(our_class.lanes) && our_class.lanes <= our_class.slots));
   holds_of_all(true), proof_assume(has_sound_node(slab));
   watched_place = any_below("place", kMostSlots);
   replace("Slab::slot", slab_slot), proof_subject(subject);
@@ -51,7 +52,7 @@ bool has_come() { return tracked.owner != at_first.owner; }
 
 // A slot comes into hand when it is dealt.
 void deal(void* closure, size_t place, size_t number) {
-  const Slot slot = slab.slot(c, number);
+  const Slot slot = slab.slot(our_class, number);
   proof_require(place < batch_length, "a batch keeps to its places");
   body(closure, place, number);
   proof_require(dealing.out[place_in_out(place)] == slot, "a place gets the slot with that number");
@@ -71,7 +72,9 @@ void holds_of_what_was_dealt(bool given, IsDealt is_dealt) {
              dealing.out[tracked.place] == tracked.slot),
         "a slot that is dealt stays in its place");
   const size_t at = place_in_out(0);
-  holds(given, !is_dealt(0) || dealing.out[at].address - start_of(slab) <= c.slab_bytes - c.size,
+  holds(given,
+        !is_dealt(0) ||
+            dealing.out[at].address - start_of(slab) <= our_class.slab_bytes - our_class.size,
         "it lies in the slab");
   const size_t place = probe - at;
   if (place >= batch_length || !is_dealt(place)) return;
@@ -82,7 +85,7 @@ void holds_of_what_was_dealt(bool given, IsDealt is_dealt) {
 // Fewer bits are set than there are slots. What holds of the tracked bit then holds of this one.
 size_t any_clear_bit() {
   const size_t clear = any_below("a clear bit", kMostSlots);
-  return proof_assume(clear < c.slots), clear;
+  return proof_assume(clear < our_class.slots), clear;
 }
 
 // `open` has the bits of the word that are still clear.
@@ -154,15 +157,16 @@ void bitmap_walk(Bitmap* of, size_t begin, size_t end, void* serve) {
     tracked.place = any_below("place", kMostSlots);
   };
   if (contract.proving) forget_the_batch();
-  contract.needs(of->words_ == bitmap.words && begin < end && end <= c.slots && *lanes.turns != 0,
-                 "a lane is a part of the slab, and is walked only for a turn");
+  contract.needs(
+      of->words_ == bitmap.words && begin < end && end <= our_class.slots && *lanes.turns != 0,
+      "a lane is a part of the slab, and is walked only for a turn");
   holds_of_the_lanes(contract.proving);
   lanes.part = between(begin, end), lanes.due = lanes.served | *lanes.turns;
   if (contract.proving) {
     proof_begin(), body(of, begin, end, serve), proof_end();
     proof_permit(nullptr, SIZE_MAX, false);
     proof_permit(dealing.out + place_in_out(0), batch_length * sizeof(Slot), true);
-    proof_permit(bitmap.words, Bitmap::bytes_for(c.slots), true);
+    proof_permit(bitmap.words, Bitmap::bytes_for(our_class.slots), true);
     proof_footprint("a walk writes just the batch and the bitmap");
   } else {
     forget_the_batch();
@@ -170,7 +174,8 @@ void bitmap_walk(Bitmap* of, size_t begin, size_t end, void* serve) {
   }
   holds_of_the_lanes(!contract.proving);
   contract.gives((lanes.served | *lanes.turns) == lanes.due, "no turn is lost");
-  contract.gives(end - begin != c.slots || *lanes.turns == 0, "the whole slab serves every turn");
+  contract.gives(end - begin != our_class.slots || *lanes.turns == 0,
+                 "the whole slab serves every turn");
   if (contract.proving) proof_possible(has_come(), "a slot"), proof_stop();
 }
 
@@ -188,7 +193,7 @@ void holds_of_a_walk(bool given, size_t step, uint64_t open) {
     return lanes.is_upward ? bit / 64 : words_in_bitmap() - 1 - bit / 64;
   };
   holds(given, (lanes.served | *lanes.turns) == lanes.due, "no turn is lost");
-  if (lanes.part.bytes != c.slots) return;
+  if (lanes.part.bytes != our_class.slots) return;
   holds(given, !has_tracked(slab) || steps_to(tracked_bit) >= step || is_taken(),
         "no free slot is passed by");
   if (!given || *lanes.turns == 0) return;
@@ -220,18 +225,18 @@ void holds_of_the_turns(bool given, size_t next_lane, size_t turns_made) {
   uint64_t seen = lanes.served | *lanes.turns, twice = lanes.served & *lanes.turns;
   for (size_t lane = 0; lane < kMostLanes; lane++) {
     const uint64_t turns = turns_of[lane] & (0 - uint64_t{lane >= next_lane});
-    twice |= turns & (seen | (0 - uint64_t{lane >= c.lanes})), seen |= turns;
+    twice |= turns & (seen | (0 - uint64_t{lane >= our_class.lanes})), seen |= turns;
   }
   holds(given, twice == 0 && seen == bits_below(turns_made, 0), "each turn is served once");
 }
 
 const Pick* take_any_batch_in_lanes(const char* subject) {
   take_any_batch(subject);
-  proof_assume(c.lanes != 0);
-  batch_length = min(min<size_t>(dealing.wanted, c.slots - slab.node().taken), kMostDealt);
+  proof_assume(our_class.lanes != 0);
+  batch_length = min(min<size_t>(dealing.wanted, our_class.slots - slab.node().taken), kMostDealt);
   replace("Bitmap::take_within", bitmap_walk);
   // A class that is not busy is not at issue.
-  slabs->list(List::kFull).size_ = Slabs::kBusy, slabs->remote_ = 0, c.choices = 0;
+  slabs->list(List::kFull).size_ = Slabs::kBusy, slabs->remote_ = 0, our_class.choices = 0;
   return &any_object<Pick>("picks", dealing.wanted);
 }
 
@@ -241,14 +246,16 @@ Slot* returned;
 size_t returned_length;
 bool was_taken;
 
-bool is_in_slab(size_t place) { return returned[place].address - start_of(slab) < c.slab_bytes; }
+bool is_in_slab(size_t place) {
+  return returned[place].address - start_of(slab) < our_class.slab_bytes;
+}
 
 // What a caller shows of the tracked pair holds of each entry: it is a slot, of the slab it lies
 // in.
 void name_the_slot(size_t place) {
   named = {slab, any_below("its number", kMostSlots)};
-  proof_assume(named.number < c.slots);
-  proof_assume(returned[place] == slab.slot(c, named.number));
+  proof_assume(named.number < our_class.slots);
+  proof_assume(returned[place] == slab.slot(our_class, named.number));
 }
 
 void while_clearing(bool given) {
@@ -275,7 +282,7 @@ void while_clearing(bool given) {
 
 PROOF batch_lowest(size_t /*only*/) {
   take_any_batch("Bitmap::take_lowest");
-  batch_length = min<size_t>(dealing.wanted, c.slots - slab.node().taken);
+  batch_length = min<size_t>(dealing.wanted, our_class.slots - slab.node().taken);
   replace(
       "SizeClass::take_from::lambda", +[](void* closure, size_t place, size_t number) {
         proof_require(!has_tracked(slab) || number <= tracked_bit || tracked.owner != Owner::kSlab,
@@ -290,7 +297,7 @@ PROOF batch_lowest(size_t /*only*/) {
 // The case is the direction: 1 is upward. Only deal_in_lanes() can make the call.
 PROOF batch_walk(size_t upward) {
   const Pick* picks = take_any_batch_in_lanes("Bitmap::take_within");
-  c.lanes = 1, lanes.is_upward = upward != 0;
+  our_class.lanes = 1, lanes.is_upward = upward != 0;
   replace(
       "deal_in_lanes", +[](void* of, Bitmap from, size_t, void* with, size_t count, void* deal) {
         body(of, from, size_t{lanes.is_upward}, with, count, deal);
@@ -323,13 +330,13 @@ PROOF batch_in_lanes(size_t /*only*/) {
     holds(given, next <= batch_length, "it keeps to the picks");
     holds_of_the_turns(given, 0, next);
     if (watched_place >= next) return;
-    const size_t lane = size_t(picks[dealing.wanted - 1 - watched_place]) & (c.lanes - 1U);
+    const size_t lane = size_t(picks[dealing.wanted - 1 - watched_place]) & (our_class.lanes - 1U);
     holds(given, (turns_of[lane] >> watched_place % 64 & 1) != 0, "each turn is its pick's lane's");
   });
   proof_loop("deal_in_lanes", 1, [](bool given) {
     if (given) proof_set_local("lane", proof_any("lane", kMostLanes));
     const size_t lane = proof_local("lane");
-    holds(given, lane <= c.lanes, "it keeps to the lanes");
+    holds(given, lane <= our_class.lanes, "it keeps to the lanes");
     holds_of_the_turns(given, lane, batch_length), holds_of_the_lanes(given);
   });
   take_for_a_step(picks);
@@ -338,12 +345,12 @@ PROOF batch_in_lanes(size_t /*only*/) {
 PROOF batch_take(size_t /*only*/) {
   take_any_batch("SizeClass::take_from");
   const Pick* picks =
-      kAnyLanes && c.lanes != 0 ? &any_object<Pick>("picks", dealing.wanted) : nullptr;
+      kAnyLanes && our_class.lanes != 0 ? &any_object<Pick>("picks", dealing.wanted) : nullptr;
   const size_t taken = slab.node().taken;
   const Slot bystander = watched_place < dealing.wanted ? dealing.out[watched_place] : Slot{};
   const size_t count = slabs->take_from(slab, dealing.out, dealing.wanted, picks);
   proof_require(slab.node().taken == taken + count && count == dealing.count, "the count follows");
-  proof_require(picks != nullptr || count == min(dealing.wanted, c.slots - taken),
+  proof_require(picks != nullptr || count == min(dealing.wanted, our_class.slots - taken),
                 "a slab gives all that it can");
   proof_require(watched_place >= dealing.wanted - count || dealing.out[watched_place] == bystander,
                 "the other places are left alone");

@@ -69,7 +69,7 @@ inline size_t class_take(Slabs* of, Slot* out, size_t wanted, const Pick* picks)
 inline size_t class_take_from(Slabs* of, OneSlab slab, Slot* out, size_t wanted,
                               const Pick* picks) {
   const ClassCall call(of);
-  call.needs(slab.segment == listed && slab.index < c.slabs && has_sound_node(slab) &&
+  call.needs(slab.segment == listed && slab.index < our_class.slabs && has_sound_node(slab) &&
                  slab.node().list == List::kPartial && wanted != 0 && wanted <= kMostSlots,
              "slots come from a partial slab");
   size_t count = proof_any("slots got", kMostSlots);
@@ -140,7 +140,7 @@ inline void gives_slots_of_the_slab(const Contract& contract, const Tracked& bef
   if (contract.proving) {
     proof_end(), proof_permit(nullptr, SIZE_MAX, false);
     proof_permit(batch, count * sizeof(Slot), true);
-    proof_permit(bitmap.words, Bitmap::bytes_for(c.slots), true);
+    proof_permit(bitmap.words, Bitmap::bytes_for(our_class.slots), true);
     proof_permit(&bitmap.slab.node().first_open, sizeof(uint16_t), true);
     proof_footprint("a batch fills the last of the places that are wanted");
   } else {
@@ -149,7 +149,8 @@ inline void gives_slots_of_the_slab(const Contract& contract, const Tracked& bef
   }
   gives_a_batch(contract, before, dealing.out, dealing.wanted - count, dealing.wanted);
   contract.gives(tracked.owner == before.owner || has_tracked(bitmap.slab), "they are the slab's");
-  contract.gives(batch->address - start_of(bitmap.slab) <= c.slab_bytes - c.size, "and lie in it");
+  contract.gives(batch->address - start_of(bitmap.slab) <= our_class.slab_bytes - our_class.size,
+                 "and lie in it");
   contract.gives(bitmap.slab.node().first_open < words_in_bitmap(), "first_open names a word");
   holds_of_the_bit(!contract.proving);
   if (contract.proving) proof_possible(tracked.owner != before.owner, "a slot"), proof_stop();
@@ -159,7 +160,7 @@ inline void needs_free_slots(const Contract& contract, const Bitmap& of, size_t 
   contract.needs(of.words_ == bitmap.words && &of.first_open_ == &bitmap.slab.node().first_open,
                  "the slab's own bitmap is used");
   contract.needs(
-      count != 0 && count <= dealing.wanted && count + bitmap.slab.node().taken <= c.slots,
+      count != 0 && count <= dealing.wanted && count + bitmap.slab.node().taken <= our_class.slots,
       "no more are taken than are wanted and free");
   holds_of_the_bit(contract.proving);
   dealing.count = count;
@@ -179,7 +180,8 @@ inline void lanes_deal(const ClassPlan* of, Bitmap from, size_t upward, const Pi
                        size_t count, void* deal) {
   const Contract contract;
   needs_free_slots(contract, from, count);
-  contract.needs(of == &c && c.lanes != 0 && count <= kMostDealt, "a mask can hold the turns");
+  contract.needs(of == &our_class && our_class.lanes != 0 && count <= kMostDealt,
+                 "a mask can hold the turns");
   proof_show("picks", size_t(picks[0]) + size_t(picks[count - 1]));
   const Tracked before = tracked;
   if (contract.proving) body(of, from, upward, picks, count, deal);
@@ -189,8 +191,9 @@ inline void lanes_deal(const ClassPlan* of, Bitmap from, size_t upward, const Pi
 inline void memory_prefault(void* memory, OneSlab slab, size_t bytes, bool all) {
   const Contract contract;
   SlabNode& node = slab.node();
-  contract.needs(slab.index < c.slabs && is_open(node.list) && bytes <= c.slab_bytes,
-                 "only an open slab's own pages are faulted in");
+  contract.needs(
+      slab.index < our_class.slabs && is_open(node.list) && bytes <= our_class.slab_bytes,
+      "only an open slab's own pages are faulted in");
   const size_t touched = node.touched;
   if (contract.proving) {
     body(memory, slab, bytes, all);

@@ -23,15 +23,15 @@ void set_any_list(IndexList<OneCache*>& list, OneCache* back) {
 // A segment's metadata is zero when it is claimed, and again if its records are given up; a slab's
 // pages are zero when it opens.
 PROOF fresh_slots(size_t index) {
-  c = Plan::classes[index], has_real_strides = true;
+  our_class = Plan::classes[index], has_real_strides = true;
   track_a_slot_of_the_class();
   auto& segment = any_object<Segment<Plan>>("entry");
-  segment.publish(kSegmentBytes, 0, c, zeroed("metadata", c.metadata_bytes));
-  the_slab = {&segment, any_below("slab", c.slabs)}, is_tracked_here = true;
+  segment.publish(kSegmentBytes, 0, our_class, zeroed("metadata", our_class.metadata_bytes));
+  the_slab = {&segment, any_below("slab", our_class.slabs)}, is_tracked_here = true;
   slabs = static_cast<Slabs*>(zeroed("class", sizeof(Slabs)));
   kernel.pages = &any_object<Pages<Plan, Process>>("pages");
-  bitmap = {the_slab, the_slab.bitmap(c).words_};
-  the_slot = tracked.slot = the_slab.slot(c, tracked_bit);
+  bitmap = {the_slab, the_slab.bitmap(our_class).words_};
+  the_slot = tracked.slot = the_slab.slot(our_class, tracked_bit);
   watched_address = as_address(zeroed("the watched byte", 1));
   pass_to(Owner::kSlab);
   proof_require(has_sound_node(the_slab), "a slab that was never carved has a sound node");

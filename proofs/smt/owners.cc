@@ -419,9 +419,9 @@ PROOF thread_arena(size_t which) {
       holds(given, open >= arena || threads->threads_[best] == 0,
             "none past an unused one is better");
     });
-    const uint32_t before = threads->threads_[the_arena];
+    const uint32_t earlier = threads->threads_[the_arena];
     const size_t joined = threads->join(choices);
-    proof_require(the_arena >= choices || uint32_t(threads->threads_[joined] - 1) <= before,
+    proof_require(the_arena >= choices || uint32_t(threads->threads_[joined] - 1) <= earlier,
                   "it had the fewest");
     return;
   }

@@ -24,7 +24,7 @@ constexpr size_t kNodeBytes = sizeof(SegmentHeader) + (sizeof(SlabNode) << Plan:
 
 constexpr bool kAnyLanes = Plan::classes[OneCache::kWithLanes.classes - 1].lanes != 0;
 
-inline ClassPlan c;
+inline ClassPlan our_class;
 inline Slabs* slabs;
 inline OneSlab the_slab;       // that is watched
 inline Segment<Plan>* listed;  // holds the slabs that the lists give
@@ -34,13 +34,13 @@ inline bool has_real_strides;
 // ---- Where slabs lie. Only their order matters, which spares the solver a product.
 
 inline size_t offset_of(size_t index) {
-  if (has_real_strides) return index == c.slabs ? kSegmentBytes : index * c.stride;
+  if (has_real_strides) return index == our_class.slabs ? kSegmentBytes : index * our_class.stride;
   return proof_ghost(2, index) & (2 * kSegmentBytes - Plan::page_size);
 }
 
 inline Range segment_extent(const ClassPlan* of, size_t index) {
   const Contract contract;
-  contract.needs(of == &c && index < c.slabs, "the slab is one of its segment's");
+  contract.needs(of == &our_class && index < our_class.slabs, "the slab is one of its segment's");
   const Range extent = between(offset_of(index), offset_of(index + 1));
   if (contract.proving) {
     const Range found = body<Range>(of, index);
@@ -48,7 +48,7 @@ inline Range segment_extent(const ClassPlan* of, size_t index) {
                       (found.start | found.bytes) % Plan::page_size == 0,
                   "strides follow each other, in whole pages");
   }
-  contract.gives(offset_of(index) + c.slab_bytes + kGap <= offset_of(index + 1) &&
+  contract.gives(offset_of(index) + our_class.slab_bytes + kGap <= offset_of(index + 1) &&
                      offset_of(index + 1) <= kSegmentBytes,
                  "a stride holds its slab and its gap, in its segment");
   for (const size_t other : {the_slab.index, other_index}) {
@@ -73,7 +73,7 @@ inline struct {
   uint64_t* words;
 } bitmap;
 
-inline size_t words_in_bitmap() { return Bitmap::bytes_for(c.slots) / sizeof(uint64_t); }
+inline size_t words_in_bitmap() { return Bitmap::bytes_for(our_class.slots) / sizeof(uint64_t); }
 inline bool is_taken() { return (bitmap.words[tracked_bit / 64] >> tracked_bit % 64 & 1) != 0; }
 
 inline void holds_of_the_bit(bool given) {
@@ -85,8 +85,8 @@ inline void holds_of_the_bit(bool given) {
 
 inline uint64_t* segment_bitmap(const Segment<Plan>* segment, const ClassPlan* of, size_t index) {
   const Contract contract;
-  contract.needs(of == &c && index < c.slabs, "the slab is one of its segment's");
-  const size_t bytes = Bitmap::bytes_for(c.slots);
+  contract.needs(of == &our_class && index < our_class.slabs, "the slab is one of its segment's");
+  const size_t bytes = Bitmap::bytes_for(our_class.slots);
   const bool is_followed = is_same({segment, index}, bitmap.slab);
   if (!contract.proving) {
     proof_require(is_followed || !has_tracked({segment, index}),
@@ -99,12 +99,13 @@ inline uint64_t* segment_bitmap(const Segment<Plan>* segment, const ClassPlan* o
            as_address(other) + length <= as_address(words);
   };
   contract.gives(
-      is_within({as_address(words), bytes}, {as_address(segment->metadata_), c.metadata_bytes}) &&
+      is_within({as_address(words), bytes},
+                {as_address(segment->metadata_), our_class.metadata_bytes}) &&
           as_address(words) % 8 == 0 &&
           (is_followed ? words == bitmap.words : is_apart(bitmap.words, bytes)) &&
           is_apart(segment->metadata_,
-                   sizeof(SegmentHeader) + c.slabs * OneSlab::kNodes * sizeof(SlabNode)) &&
-          (!is_tracked_here || is_apart(tracked.slot.cell, c.cells * sizeof(Cell))),
+                   sizeof(SegmentHeader) + our_class.slabs * OneSlab::kNodes * sizeof(SlabNode)) &&
+          (!is_tracked_here || is_apart(tracked.slot.cell, our_class.cells * sizeof(Cell))),
       "a bitmap shares no byte with another, a node or a state");
   return words;
 }
@@ -123,14 +124,14 @@ inline bool has_sound_node(OneSlab slab) {
   if (list > List::kGuard || !may_be(node.seal) || (is_uncarved && list != List::kNone))
     return false;
   if (is_open(list) ? !node.mapped || node.seal : is_unused && node.mapped) return false;
-  if (list == List::kFull ? node.taken != c.slots
-                          : node.taken >= (list == List::kPartial ? c.slots : 1))
+  if (list == List::kFull ? node.taken != our_class.slots
+                          : node.taken >= (list == List::kPartial ? our_class.slots : 1))
     return false;
   if (node.first_open >= words_in_bitmap()) return false;
   if (!node.mapped && node.seal) return false;
   if constexpr (kGap == 0) return true;
   const SlabNode& gap = slab.gap_node();
-  const bool guards = slab.has_guard(c);
+  const bool guards = slab.has_guard(our_class);
   return gap.list == (guards && list != List::kNone ? List::kGuard : List::kNone) &&
          may_be(gap.seal) && (!gap.seal || (guards && node.mapped));
 }
@@ -144,12 +145,13 @@ inline bool must_be_zero() {
 
 inline bool has_sound_page(OneSlab slab) {
   const SlabNode& node = slab.node();
-  if (!watched.is_in(slab.stride(c))) return !watched.own;
+  if (!watched.is_in(slab.stride(our_class))) return !watched.own;
   if (watched.own != node.mapped) return false;
   if (!watched.own) return true;
   if (watched.lent || watched.shown || watched.stuck || !watched.plain || !may_be(watched))
     return false;
-  if (!watched.is_in(slab.memory(c))) return kGap == 0 || watched.traps_by(slab.gap_node().seal);
+  if (!watched.is_in(slab.memory(our_class)))
+    return kGap == 0 || watched.traps_by(slab.gap_node().seal);
   return watched.traps_by(node.seal) && watched.opens_by(node.seal) &&
          (watched.zero || !must_be_zero());
 }
@@ -223,7 +225,7 @@ inline Segment<Plan>& any_segment() {
 
 inline size_t any_slab_index() {
   const size_t index = any_below("slab", kMostSlabs);
-  proof_assume(index < c.slabs);
+  proof_assume(index < our_class.slabs);
   return index;
 }
 
@@ -278,16 +280,16 @@ inline constexpr const char* kAboutNeighbours[] = {
 
 inline bool looks_at_neighbours(void* memory, OneSlab slab) {
   const Contract contract;
-  contract.needs(slab.index < c.slabs, "the slab is one of its segment's");
+  contract.needs(slab.index < our_class.slabs, "the slab is one of its segment's");
   return contract.proving ? only_reads<bool>(memory, slab) : any_bool("a neighbour");
 }
 
 inline void track_a_slot_of_the_class() {
-  the_class = &c, track_any_slot();
+  the_class = &our_class, track_any_slot();
   tracked_bit = any_below("its bit", kMostSlots), tracked_bytes = 1 + any_bits("its size - 1", 31);
   is_tracked_here = tracked.is_of_the_class() && any_bool("it is in the watched slab");
   is_byte_in_it = is_tracked_here && any_bool("the watched byte is in it");
-  proof_assume(tracked_bit < c.slots && tracked.slot.address < kAddresses);
+  proof_assume(tracked_bit < our_class.slots && tracked.slot.address < kAddresses);
 }
 
 // A class in any state. The watched slab is in the segment that the lists give, or else in another.
@@ -295,26 +297,26 @@ inline void any_class(bool is_listed) {
   auto& ground = any_object<Ground<Plan, Process>>("ground");
   any_kernel(Plan::page_size, ground.resources.pages);
   ground.segments.access_ = Access::kData;
-  c.slabs = static_cast<uint32_t>(1 + any_below("slabs - 1", kMostSlabs));
-  c.slab_bytes =
+  our_class.slabs = static_cast<uint32_t>(1 + any_below("slabs - 1", kMostSlabs));
+  our_class.slab_bytes =
       static_cast<uint32_t>(Plan::page_size + any_pages("more bytes", Plan::segment_shift));
-  c.size = static_cast<uint32_t>(any_bits("size", 31)),
-  c.stride = static_cast<uint32_t>(any_bits("stride", 31));
-  c.index = static_cast<uint32_t>(any_below("class", Plan::class_count));
-  c.slots = static_cast<uint32_t>(1 + any_below("slots - 1", kMostSlots));
-  c.cells = static_cast<uint32_t>(1 + any_bits("cells - 1", 1));
-  c.lanes = static_cast<uint16_t>(proof_any("lanes", kAnyLanes ? kMostLanes : 0));
-  c.choices = static_cast<uint32_t>(proof_any("choices", 256));
-  c.per_slot = any_object<Reciprocal>("its reciprocal");
+  our_class.size = static_cast<uint32_t>(any_bits("size", 31)),
+  our_class.stride = static_cast<uint32_t>(any_bits("stride", 31));
+  our_class.index = static_cast<uint32_t>(any_below("class", Plan::class_count));
+  our_class.slots = static_cast<uint32_t>(1 + any_below("slots - 1", kMostSlots));
+  our_class.cells = static_cast<uint32_t>(1 + any_bits("cells - 1", 1));
+  our_class.lanes = static_cast<uint16_t>(proof_any("lanes", kAnyLanes ? kMostLanes : 0));
+  our_class.choices = static_cast<uint32_t>(proof_any("choices", 256));
+  our_class.per_slot = any_object<Reciprocal>("its reciprocal");
   slabs = &any_object<Slabs>("class");
-  slabs->bind(c, any_below("arena", kAllArenas), ground);
+  slabs->bind(our_class, any_below("arena", kAllArenas), ground);
   listed = &any_segment();
   the_slab = {is_listed ? listed : &any_segment(), any_slab_index()};
   proof_assume(is_listed || the_slab.segment->base() != listed->base());
   slabs->next_.segment = any_bool("it has carved there") ? listed : nullptr;
   replace("Segment::extent", segment_extent);
   track_a_slot_of_the_class();
-  bitmap = {the_slab, &any_object<uint64_t>("bitmap", Bitmap::bytes_for(c.slots))};
+  bitmap = {the_slab, &any_object<uint64_t>("bitmap", Bitmap::bytes_for(our_class.slots))};
   replace("Segment::bitmap", segment_bitmap);
   if (Plan::huge_pages_after != 0) {
     replace("Slab::is_dense", +[] { return false; });
@@ -325,7 +327,7 @@ inline void any_class(bool is_listed) {
   replace("Resources::random_below", any_random_below);
   forget_the_class();
   const Range all = {the_slab.segment->base(), kSegmentBytes};
-  proof_assume(watched.is_in(the_slab.stride(c)) ||
+  proof_assume(watched.is_in(the_slab.stride(our_class)) ||
                !(watched.is_in(all) || watched.is_in({listed->base(), kSegmentBytes})));
 }
 

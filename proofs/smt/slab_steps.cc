@@ -25,7 +25,7 @@ bool opens_a_slab(Arguments... arguments) {
                     header.mapped == before.header.mapped + !before.mapped &&
                     slabs->mapped_ == before.strides + !before.mapped,
                 "it is counted");
-  if (before.mapped || !the_slab.has_guard(c)) return opened;
+  if (before.mapped || !the_slab.has_guard(our_class)) return opened;
   proof_require(the_slab.gap_node().seal || (kernel.pages->thinned() != 0 && !has_gone_well()),
                 "a guard is lost only when the kernel or the budget refuses it, and is counted");
   return opened;
@@ -43,7 +43,7 @@ bool class_carve(Slabs* of) { return opens_a_slab(of); }
 
 size_t memory_unmap_run(void* memory, OneSlab first) {
   const Contract contract;
-  contract.needs(first.index < c.slabs && SlabMemory<Plan, Process>::is_purged(first),
+  contract.needs(first.index < our_class.slabs && SlabMemory<Plan, Process>::is_purged(first),
                  "a run starts with a purged slab");
   const Then before;
   const size_t count =
@@ -68,12 +68,13 @@ void between_runs(bool given) {
 }  // namespace
 
 PROOF slab_extent(size_t index) {
-  c = Plan::classes[index];
+  our_class = Plan::classes[index];
   has_real_strides = true;
-  the_slab.index = any_below("watched slab", c.slabs), other_index = any_below("another", c.slabs);
+  the_slab.index = any_below("watched slab", our_class.slabs),
+  other_index = any_below("another", our_class.slabs);
   replace("Segment::extent", segment_extent);
   proof_subject("Segment::extent");
-  Segment<Plan>::extent(c, any_below("slab", c.slabs));
+  Segment<Plan>::extent(our_class, any_below("slab", our_class.slabs));
 }
 
 PROOF slab_ids(size_t /*only*/) {
@@ -150,7 +151,8 @@ PROOF slab_carve(size_t which) {
   proof_assume(fresh.base() != listed->base() &&
                (which == 1 || !watched.is_in({fresh.base(), kSegmentBytes})));
   holds_of_all(true);
-  if (slabs->next_.segment != nullptr && slabs->next_.index < c.slabs) assume_sound(slabs->next_);
+  if (slabs->next_.segment != nullptr && slabs->next_.index < our_class.slabs)
+    assume_sound(slabs->next_);
   claimed_segment = &fresh;
   replace("SegmentTable::claim", table_claim);
   replace("SizeClass::carve", class_carve);
@@ -192,7 +194,7 @@ PROOF slab_purge(size_t /*only*/) {
                       "the slab that has been warm longest is purged");
         body(memory, slab), purged = slab.index;
         proof_require(slab.node().touched == 0, "none of its pages counts as touched");
-        if (!watched.is_in(slab.memory(c))) return;
+        if (!watched.is_in(slab.memory(our_class))) return;
         proof_possible(true, "the watched page's purge");
         proof_require(watched.origin == 0 || kernel.refused, "its pages go back");
         proof_require(!Plan::seal_empty_slabs || watched.traps() || !has_gone_well(), "it traps");
@@ -234,22 +236,23 @@ PROOF slab_find_dirty(size_t /*only*/) {
   dirty = any_below("slot", UINT16_MAX);
   freed = &any_object<Cell>("its state"), other = &any_object<Cell>("another's state");
   freed->store<kRelaxed>(SlotState::dead(SlotState::kFreed, 0).bits());
-  proof_assume(dirty < c.slots);
+  proof_assume(dirty < our_class.slots);
   // A slot of up to a page lies among the touched ones; slabs.prefault comes before its first use.
   replace(
       "Slab::slot", +[](void*, void*, size_t number) {
-        proof_require(number < c.slots, "it keeps to the slab's slots");
+        proof_require(number < our_class.slots, "it keeps to the slab's slots");
         return Slot{1 + number, number == dirty ? freed : other};
       });
   replace(
       "Linux::is_zero", +[](Range range) {
-        if (range.start > c.slots) {
-          proof_require(c.size <= Plan::page_size && range.start == the_slab.memory(c).start &&
+        if (range.start > our_class.slots) {
+          proof_require(our_class.size <= Plan::page_size &&
+                            range.start == the_slab.memory(our_class).start &&
                             range.bytes == the_slab.node().touched * Plan::page_size,
                         "only short slots are read all at once");
           return false;
         }
-        proof_require(range.bytes == c.size, "all of a slot is read");
+        proof_require(range.bytes == our_class.size, "all of a slot is read");
         return range.start != 1 + dirty && (proof_ghost(4, range.start) & 1) != 0;
       });
   proof_loop("SlabMemory::find_dirty_slot", 0, [](bool given) {
@@ -264,9 +267,9 @@ PROOF slab_find_dirty(size_t /*only*/) {
 PROOF slab_prefault(size_t /*only*/) {
   any_class(true), holds_of_all(true);
   SlabNode& node = the_slab.node();
-  const size_t pages = c.slab_bytes / Plan::page_size, touched = node.touched;
+  const size_t pages = our_class.slab_bytes / Plan::page_size, touched = node.touched;
   const size_t bytes = any_bits("bytes", 32);
-  proof_assume(is_open(node.list) && bytes <= c.slab_bytes && touched <= pages &&
+  proof_assume(is_open(node.list) && bytes <= our_class.slab_bytes && touched <= pages &&
                pages >> kTouchedBits == 0);
   const Then before;
   proof_loop("SlabMemory::prefault", 0, [](bool given) {
@@ -274,7 +277,8 @@ PROOF slab_prefault(size_t /*only*/) {
     holds(given, proof_local("at") % Plan::page_size == 0, "it goes by pages");
   });
   static constexpr auto require_in_slab = [](Range range) {
-    proof_require(is_within(range, the_slab.memory(c)), "only the slab's own pages are faulted in");
+    proof_require(is_within(range, the_slab.memory(our_class)),
+                  "only the slab's own pages are faulted in");
     return any_bool("the kernel will");
   };
   replace("Linux::populate", +require_in_slab);
@@ -282,7 +286,7 @@ PROOF slab_prefault(size_t /*only*/) {
   replace("SlabMemory::prefault", memory_prefault), proof_subject("SlabMemory::prefault");
   slabs->memory().prefault(the_slab, bytes, any_bool("all of it"));
   holds_of_all(false);
-  proof_require(c.size > Plan::page_size || bytes <= node.touched * Plan::page_size,
+  proof_require(our_class.size > Plan::page_size || bytes <= node.touched * Plan::page_size,
                 "short slots lie among the touched pages before they are used");
   proof_require(node.touched <= pages && before.is_so_now(),
                 "only its count of touched pages changes, within the slab");
@@ -298,7 +302,8 @@ PROOF slab_unmap_run(size_t /*only*/) {
   proof_loop("SlabMemory::unmap_run", 0, [](bool given) {
     OneSlab& last = in_memory<OneSlab>("last");
     if (given) last = {listed, any_slab_index()};
-    holds(given, last.segment == listed && other_index <= last.index && last.index < c.slabs,
+    holds(given,
+          last.segment == listed && other_index <= last.index && last.index < our_class.slabs,
           "the run stays in its segment");
     holds(given,
           the_slab.index < other_index || the_slab.index > last.index ||
@@ -381,7 +386,7 @@ PROOF slab_unmap(size_t which) {
         "SizeClass::slab_with", +[](void*, SlabId id) {
           proof_require(id != 0, "no link is followed past an end");
           const size_t index = proof_ghost(3, id) % kMostSlabs;
-          proof_assume(index < c.slabs);
+          proof_assume(index < our_class.slabs);
           return OneSlab{listed, index};
         });
     replace("SizeClass::node_with", +[] { return &any_object<SlabNode>("a node"); });

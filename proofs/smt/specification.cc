@@ -11,12 +11,12 @@ OneThread* thread;
 
 // Any state that keeps the invariant, with any slot of the class in memory.
 void any_heap() {
-  c = choose_class(Plan::class_count);
-  c.slabs = static_cast<uint32_t>(1 + any_below("slabs - 1", kMostSlabs));
-  c.slots = static_cast<uint32_t>(1 + any_below("slots - 1", kMostSlots));
-  c.cells = static_cast<uint32_t>(1 + any_bits("cells - 1", 1));
-  c.size = static_cast<uint32_t>(16 + 16 * any_bits("granules - 1", 26));
-  c.slab_bytes = static_cast<uint32_t>(any_bits("slab bytes", 31));
+  our_class = choose_class(Plan::class_count);
+  our_class.slabs = static_cast<uint32_t>(1 + any_below("slabs - 1", kMostSlabs));
+  our_class.slots = static_cast<uint32_t>(1 + any_below("slots - 1", kMostSlots));
+  our_class.cells = static_cast<uint32_t>(1 + any_bits("cells - 1", 1));
+  our_class.size = static_cast<uint32_t>(16 + 16 * any_bits("granules - 1", 26));
+  our_class.slab_bytes = static_cast<uint32_t>(any_bits("slab bytes", 31));
   track_a_slot_of_the_class();
   heap.root_.fixed_.thawed().checks.tagging.on_ = Plan::memory_tagging && any_bool("tags on");
   thread = &any_object<OneThread>("thread");
@@ -25,17 +25,17 @@ void any_heap() {
 }
 
 void have_a_slot_in_memory() {
-  new_slot = the_slot = {as_address(proof_region("slot", c.size, 16)),
+  new_slot = the_slot = {as_address(proof_region("slot", our_class.size, 16)),
                          &any_object<Cell>("cells", 2 * sizeof(Cell))};
   watched_address = the_slot.address + any_bits("byte", 31);
-  proof_assume(watched_address - the_slot.address < c.size && tracked.slot == the_slot);
+  proof_assume(watched_address - the_slot.address < our_class.size && tracked.slot == the_slot);
   holds_of_the_heap(true, *thread);
   proof_assume(tracked.owner != Owner::kHand && tracked.owner != Owner::kSeized);
 }
 
 size_t any_size() {
   const size_t size = proof_any("size", Sizes<Plan>::kMostSmall);
-  proof_assume(size <= capacity(c));
+  proof_assume(size <= capacity(our_class));
   return size;
 }
 
@@ -51,7 +51,7 @@ PROOF blocks_are_disjoint(size_t /*only*/) {
   the_slab = {slab.segment, any_slab_index()}, needs_distances = true;
   replace("Slab::slot", slab_slot);
   const size_t number = any_below("its number", kMostSlots);
-  proof_assume(number < c.slots), new_slot = slab.slot(c, number);
+  proof_assume(number < our_class.slots), new_slot = slab.slot(our_class, number);
   const void* const block = heap.allocate(*thread, size, any_kind("kind - 1"));
   proof_require(tracked.owner == Owner::kProgram, "a live block stays live");
   proof_possible(block != nullptr, "a block");

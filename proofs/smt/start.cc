@@ -97,10 +97,10 @@ PROOF heap_start(size_t /*only*/) {
                 "there is no large block");
   Seed keys{};
   __builtin_memcpy(keys.words, root->checks().canary.keys_, 16);
-  const Seed second = nth_seed(2);
+  const Seed next = nth_seed(2);
   proof_require(splits == 2 && is_nth_seed(large.random_.key_, 1) &&
-                    keys.words[0] == second.words[0] && keys.words[1] == second.words[1] &&
-                    keys.words[2] == (second.words[2] | 1) && keys.words[3] == second.words[3],
+                    keys.words[0] == next.words[0] && keys.words[1] == next.words[1] &&
+                    keys.words[2] == (next.words[2] | 1) && keys.words[3] == next.words[3],
                 "the large blocks and the canaries each have a secret of their own");
   const auto* resources = &small.ground.resources;
   proof_require(large.page_ == Plan::page_size && large.resources_ == resources &&
@@ -131,17 +131,17 @@ PROOF arena_start(size_t which) {
   if (!opened) return;
   for (const ClassPlan& c : Plan::classes) {
     replace("Arenas::at", arenas_at), proof_subject("Arenas::at");
-    const SizeClass<Plan, Process>& slabs = arenas.slabs(arena, c).data_;
+    const SizeClass<Plan, Process>& of_class = arenas.slabs(arena, c).data_;
     replace(
         "Arenas::at",
         +[](void* of, size_t number, size_t index) { return body<void*>(of, number, index); });
-    proof_require(slabs.c_ == &c && slabs.ground_ == &ground,
+    proof_require(of_class.c_ == &c && of_class.ground_ == &ground,
                   "each class has its plan and its ground");
     proof_require(&arenas.nth(arena * Plan::class_count + c.index) == &arenas.at(arena, c.index),
                   "and has its number");
-    for (const IndexList<SlabId>& list : slabs.lists_)
+    for (const IndexList<SlabId>& list : of_class.lists_)
       proof_require(list.empty(), "its lists are empty");
-    proof_require(slabs.taken_ == 0 && slabs.next_.segment == nullptr, "it has no slab");
+    proof_require(of_class.taken_ == 0 && of_class.next_.segment == nullptr, "it has no slab");
   }
 }
 

@@ -32,7 +32,9 @@ def test_the_smallest_large_block_wastes_no_more_than_the_largest_classes(plan):
 
 def test_slabs_and_guards_are_whole_pages(plan):
     page = plan.config.target.page_size
-    assert {(c.slab_bytes % page, c.stride - c.slab_bytes) for c in plan.size_classes} == {(0, page)}
+    assert {(c.slab_bytes % page, c.stride - c.slab_bytes) for c in plan.size_classes} == {
+        (0, page)
+    }
 
 
 def test_guards_are_as_dense_as_on_small_pages_for_blocks_up_to_2_kib(plan):
