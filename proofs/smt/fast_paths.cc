@@ -23,8 +23,17 @@ void use_slot(const ClassPlan& c, Slot slot) {
   watched_address = slot.address + any_below("byte", c.size);
 }
 
+template <class Result, class... Arguments>
+Result on_a_wide_cpu(Arguments... arguments) {
+  proof_require(Linux::has_wide_vectors(), "wide vectors are used only on a CPU that has them");
+  return body<Result>(arguments...);
+}
+
 void stand_in_for_the_host() {
   rely_on_vectors();
+  replace("FastPaths::allocate_wide", on_a_wide_cpu<void*, size_t, Kind, void*, void*, size_t>);
+  replace("FastPaths::release_wide",
+          on_a_wide_cpu<void, void*, Claim, void*, void*, void*, size_t>);
   replace(
       "MemoryTags::as_tagged", +[](uintptr_t pointer) {
         return (pointer & ~(uintptr_t{15} << kTagShift)) | memory_tag << kTagShift;

@@ -80,4 +80,30 @@ PROOF room_probe(size_t count) {
   require_no_leak();
 }
 
+// The kernel has room left under a limit on addresses and one on data, and a most for any one
+// writable mapping. Memory is not locked.
+PROOF room_foreseen(size_t /*only*/) {
+  static size_t addresses_left, data_left, most;
+  const auto any_pages = [](const char* name) { return any_bits(name, 36) * Plan::page_size; };
+  addresses_left = any_pages("addresses left"), data_left = any_pages("data left");
+  most = any_pages("the machine's memory");
+  const size_t bytes = any_pages("wanted"), writable = any_pages("data given up");
+  const size_t addresses = writable + any_pages("other addresses given up");
+  replace("Linux::map", +[] { return Plan::page_size; });
+  replace("Linux::discard", +[] { return true; });
+  replace("Linux::unmap", +[] { return true; });
+  replace(
+      "could_map", +[](size_t each, Access access, size_t count) {
+        const size_t all = count == 1 ? each : 2 * each;
+        proof_require(count == 1 || count == 2, "one mapping is tried, or two");
+        return all <= addresses_left &&
+               (access == Access::kNone || (all <= data_left && each <= most));
+      });
+  const bool said = would_fit<Plan, Process>(bytes, addresses, writable);
+  proof_require(said || bytes > min(min(addresses_left + addresses, data_left + writable), most),
+                "a request that would fit is not given up");
+  proof_require(!said || (bytes <= addresses_left + addresses && bytes <= data_left + addresses),
+                "one that passes a limit even so is");
+}
+
 }  // namespace temper

@@ -31,15 +31,23 @@ void long_check(bool given) {
 }
 
 template <class Width>
-bool check_with(Range range) {
+void widen() {
   vector_bytes = sizeof(typename Width::Vector);
+  proof_require(vector_bytes == sizeof(Wide::Vector) ? Linux::has_wide_vectors()
+                                                     : Linux::has_widest_vectors(),
+                "vectors are no wider than the CPU's");
+}
+
+template <class Width>
+bool check_with(Range range) {
+  widen<Width>();
   const bool zero = body<bool>(range);
   return vector_bytes = sizeof(Narrow::Vector), zero;
 }
 
 template <class Width>
 void wipe_with(Range range) {
-  vector_bytes = sizeof(typename Width::Vector);
+  widen<Width>();
   body(range);
 }
 

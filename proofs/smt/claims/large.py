@@ -144,6 +144,12 @@ def proofs(plan: Plan) -> list[Proof]:
             (1, 2),
             "counts",
         ),
+        Proof(
+            "limits.foreseen",
+            "limits:room_foreseen",
+            "under any limits on addresses and data, quarantines are given up if that would help",
+            linear=True,
+        ),
         Proof("metadata.lock", "large:metadata_under_lock", "the pool is used under its lock"),
         Proof(
             "metadata.pool",
