@@ -13,12 +13,12 @@ struct Figures {
 
   [[nodiscard]] size_t floor() const { return Plan::retain_min + asked; }
   [[nodiscard]] size_t allowance(size_t live) const {
-    const size_t below_peak = excess(peak + peak / 8, live);
+    const size_t below_peak = excess(peak + min(slack, peak / 8), live);
     return min(floor() + min(live + learned, below_peak), Plan::retain_max);
   }
   [[nodiscard]] bool is_over() const { return retained > allowance(excess(resident, retained)); }
 
-  size_t resident, retained, peak, learned, asked, unused;
+  size_t resident, retained, peak, learned, slack, asked, unused;
   uint64_t period_start, looked;
 };
 
@@ -26,12 +26,13 @@ Kept& kept() { return state->resources().retention; }
 
 Figures figures() {
   const Kept& k = kept();
-  return {k.resident_.value_, k.retained_.value_, k.peak_.get(),         k.learned_.get(),
-          k.asked_.get(),     k.unused_.get(),    k.period_start_.get(), k.looked_.get()};
+  return {k.resident_.value_, k.retained_.value_,    k.peak_.get(),
+          k.learned_.get(),   k.slack_.get(),        k.asked_.get(),
+          k.unused_.get(),    k.period_start_.get(), k.looked_.get()};
 }
 
 bool are_sound(const Figures& f) {
-  return (f.resident | f.retained | f.peak | f.learned | f.unused) < kAddresses &&
+  return (f.resident | f.retained | f.peak | f.learned | f.slack | f.unused) < kAddresses &&
          (f.period_start | f.looked) < kAddresses && f.asked <= Plan::retain_max - Plan::retain_min;
 }
 
@@ -56,9 +57,11 @@ PROOF retention_figures(size_t which) {
   if (which == 3) kept().reuse(bytes), reuse();
   if (which == 4) kept().gained_idle(bytes), due.retained += bytes, gain();
   if (which == 5) kept().lost_idle(bytes), due.resident -= bytes, reuse();
-  if (which == 6)
+  if (which == 6) {
     kept().regret(bytes), due.learned = min(due.learned + bytes, Plan::retain_max / 2);
-  if (which == 7) kept().unlearn(), due.learned = due.peak = 0;
+    due.slack = min(due.slack + bytes / 16, Plan::retain_max);
+  }
+  if (which == 7) kept().unlearn(), due.learned = due.slack = due.peak = 0;
   if (which == 8) {
     kept().keep_at_least(bytes);
     due.asked = min(max(bytes, Plan::retain_min), Plan::retain_max) - Plan::retain_min;
@@ -80,6 +83,7 @@ PROOF retention_figures(size_t which) {
     due.looked = max(due.looked, now);
     if (is_due) {
       due.period_start = now, due.unused = due.retained, due.learned = excess(due.learned, stale);
+      due.slack = excess(due.slack, stale);
     }
   }
   proof_require(figures() == due, "the figures follow, and no other changes");

@@ -1,7 +1,8 @@
 // How much free memory may stay resident.
 //
 // Faulting a page in costs far more than wiping it, so some is kept. The allowance follows the live
-// heap, grows when memory that was returned is needed again, and does little to raise the peak.
+// heap, and grows when memory that was returned is needed again. Only much of that lets it raise
+// the peak, and then by little.
 // What lies idle through a whole period goes back, down to a floor that the program may raise.
 // These figures steer a policy: under races they may be a little off, and nothing else depends on
 // them.
@@ -53,11 +54,15 @@ class Retention {
   // Memory that was returned had to be faulted in again. What this teaches outlasts the live heap,
   // so it may claim only half of the most.
   void regret(size_t bytes) {
-    if constexpr (kOn) learned_.set(min(learned_.get() + bytes, Plan::retain_max / 2));
+    if constexpr (kOn) {
+      learned_.set(min(learned_.get() + bytes, Plan::retain_max / 2));
+      slack_.set(min(slack_.get() + bytes / kRegretPerSlack, Plan::retain_max));
+    }
   }
 
   void unlearn() {
     learned_.set(0);
+    slack_.set(0);
     peak_.set(0);
   }
 
@@ -76,6 +81,7 @@ class Retention {
     const size_t stale = slept ? retained() : unused_.get();
     const size_t staying = max(floor(), excess(retained(), stale));
     learned_.set(excess(learned_.get(), stale));
+    slack_.set(excess(slack_.get(), stale));
     unused_.set(retained());
     return staying;
   }
@@ -92,12 +98,17 @@ class Retention {
 
   static constexpr uint64_t kPeriod = Plan::retain_seconds * 1000 / 2;
 
+  // A byte above the peak saves faulting one in on each swing of the heap. That is worth it to a
+  // program that swings often, and not to one that has a few phases.
+  static constexpr size_t kRegretPerSlack = 16;
+
   [[nodiscard]] size_t floor() const { return Plan::retain_min + asked_.get(); }
 
   [[nodiscard]] bool over(size_t idle, size_t leaving) const {
     const size_t active = excess(resident_.template load<kRelaxed>(), retained() + leaving);
     const size_t peak = peak_.get();
-    const size_t wanted = min(active + learned_.get(), excess(peak + peak / 8, active));
+    const size_t ceiling = peak + min(slack_.get(), peak / 8);
+    const size_t wanted = min(active + learned_.get(), excess(ceiling, active));
     return idle > min(floor() + wanted, Plan::retain_max);
   }
 
@@ -105,6 +116,7 @@ class Retention {
   Atomic<size_t> retained_;
   Gauge<size_t> peak_;  // of what is in use
   Gauge<size_t> learned_;
+  Gauge<size_t> slack_;   // by how much resident memory may pass the peak
   Gauge<size_t> asked_;   // for, beyond the config's least
   Gauge<size_t> unused_;  // the least that was retained at any time in this period
   Gauge<uint64_t> period_start_;
