@@ -1,8 +1,10 @@
 // Where free slots come from and go to, off the hot path.
 //
 // A thread uses its own cache for the classes that it is busy with, and its arena's shared cache,
-// under a lock, for the rest; so threads that do little hold nothing. A plan with no caches, no
-// slot quarantine and no random choice goes straight to the slabs, as the paper does.
+// under a lock, for the rest; so threads that do little hold nothing. One that has found its arena
+// empty uses its own for all, or it would leave a second set of slots resident in the shared one.
+// A plan with no caches, no slot quarantine and no random choice goes straight to the slabs, as the
+// paper does.
 //
 // The states of neighbouring slots share a cache line, which busy threads would fight over. So each
 // of those claims an arena, and moves out if its home is claimed.
@@ -130,15 +132,18 @@ class SmallHeap {
 
   TEMPER_RARE void join(OneThread& thread) {
     call_the_roll(kCalledByNewcomer, &thread);
+    bool is_first = false;
     thread.arena = thread.home = static_cast<uint8_t>(registry_.with_lock([&](Registry& registry) {
       const size_t arena = registry.join(is_lent() ? homes() : Plan::arenas);
       if (arena == arenas.open_count()) arenas.open_next(ground);
+      is_first = registry.threads_in(arena) == 1;
       return arena;
     }));
     thread.phase = Phase::kUnwatched;  // first, since watching may call back into the heap
     if constexpr (requires { Os::thread_arrives(); }) Os::thread_arrives();
     if (!Os::single_threaded()) sign_in(thread);
     if (Os::single_threaded() || Os::watch_thread()) thread.phase = Phase::kRunning;
+    thread.is_first = is_first && thread.phase == Phase::kRunning;
   }
 
   // A fork that is under way would not hold the locks of an arena that opened now.
@@ -208,7 +213,7 @@ class SmallHeap {
   OneCache* own_cache(OneThread& thread, const ClassPlan& c) {
     if constexpr (!Plan::thread_caches) return nullptr;
     if (thread.cache->in_use(c)) return thread.cache;
-    const bool alone = Os::single_threaded();
+    const bool alone = thread.is_first || Os::single_threaded();
     if (!thread.has_cache()) {
       if (thread.phase == Phase::kEnded) return nullptr;
       if (!alone && ++thread.calls <= Plan::warm_up_calls) return nullptr;

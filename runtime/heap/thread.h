@@ -30,6 +30,7 @@ struct Thread {
   uint16_t calls = 0;      // made without a cache; with one, how often its stream has run dry
   uint8_t home = 0;        // the arena whose shared cache it uses, and where it parks its own
   bool has_claim = false;  // no other busy thread has its arena
+  bool is_first = false;   // its home had no thread when it came
   Phase phase = Phase::kNew;
   bool realloc_only_copies = false;  // for the entry points; api/fork_glibc.cc says why
 };

@@ -23,6 +23,7 @@ class ThreadRegistry {
   }
 
   void leave(size_t arena) { threads_[arena]--; }
+  [[nodiscard]] size_t threads_in(size_t arena) const { return threads_[arena]; }
 
   static constexpr size_t kNoArena = Plan::arenas + Plan::busy_arenas;
 
