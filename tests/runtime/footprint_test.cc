@@ -106,6 +106,25 @@ TEST_F(Footprint, RepeatedPeaksRetainNoMoreThanConfigured) {
   });
 }
 
+TEST_F(Footprint, IdleMemoryRaisesThePeakOnlyOfAHeapThatKeepsSwinging) {
+  if (number("heap.retain_max") < 64 * MiB) GTEST_SKIP() << "heap.retain_max is too small";
+  in_fresh_process([] {
+    const std::vector<char*> lasting = filled_blocks(24 * MiB / 1000, 1000);
+    const auto retained_at_a_peak_of = [](size_t size) {
+      const std::vector<char*> blocks = filled_blocks(8 * MiB / size, size);
+      const size_t retained = statistics().small_retained;
+      free_all(blocks);
+      return retained;
+    };
+    const size_t least = number("heap.retain_min") + MiB;
+    retained_at_a_peak_of(2000);
+    EXPECT_LT(retained_at_a_peak_of(3000), least);
+    for (int swing = 0; swing < 10; swing++) retained_at_a_peak_of(swing % 2 == 0 ? 2000 : 3000);
+    EXPECT_GT(retained_at_a_peak_of(2000), least);
+    free_all(lasting);
+  });
+}
+
 TEST_F(Footprint, WhatBurstsLeftGoesBackInTimeUnlessTheProgramAskedToKeepIt) {
   SKIP_IF_ZERO("heap.retain_seconds");
   if (number("heap.retain_max") < 64 * MiB) GTEST_SKIP() << "heap.retain_max is too small";
@@ -249,6 +268,21 @@ size_t cost_of_idle_threads(size_t count, void (*work)()) {
     sem_wait(&job.done);
   }
   return resident_growth(before) / count;
+}
+
+TEST_F(Footprint, AThreadWithAnArenaToItselfHoldsOneSetOfFreeSlots) {
+  SKIP_IF_ZERO("cache.length");
+  if (number("heap.arenas") == 1) GTEST_SKIP() << "all threads share one arena";
+  in_fresh_process([] {
+    const size_t size = capacity_of(slot_sizes().back());
+    const auto held_after_many_pairs = [=] {
+      const size_t before = statistics().small_cached;
+      for (int pair = 0; pair < 1000; pair++) free(allocate(size));
+      return statistics().small_cached - before;
+    };
+    const size_t alone = held_after_many_pairs();
+    on_another_thread([&] { EXPECT_LT(held_after_many_pairs(), alone + alone / 2); });
+  });
 }
 
 TEST_F(Footprint, ThousandsOfIdleThreadsCostLittleBeyondTheirStacks) {
