@@ -74,8 +74,9 @@ class Heap:
     )
     size_classes: tuple[int, ...] = _key(
         SizeClasses(),
-        {"per_doubling": 4, "max": "128KiB"},
-        "Slot sizes, the 8-byte canary included. Larger requests get mappings of their own.",
+        {"per_doubling": 4, "max": "128KiB", "extra": [1152, 2304, 4608, 9216]},
+        "Slot sizes, the 8-byte canary included. Larger requests get mappings of their own. The "
+        "extra ones fit a power of two and a header.",
     )
     slab_size: int = _key(
         Size(4 * KIB, MIB, page_word="page"), "64KiB", "The slab size each class aims for."

@@ -326,11 +326,13 @@ class SizeClasses:
 
     def _rule(self, rule: dict[str, object], page_size: int) -> tuple[int, ...]:
         faults = []
-        known = ("start", "per_doubling", "max")
+        known = ("start", "per_doubling", "max", "extra")
         for name in rule:
             if name not in known:
                 near = suggestion(name, known)
-                remedy = f"did you mean {near}?" if near else "use start, per_doubling and max"
+                remedy = (
+                    f"did you mean {near}?" if near else "use start, per_doubling, max or extra"
+                )
                 faults.append(f"a rule has no key {shown(name)}; {remedy}")
         given = rule.get("per_doubling", 4)
         if (steps := _whole(given) or 0) not in self.per_doubling:
@@ -346,12 +348,19 @@ class SizeClasses:
             faults += (f"max: {fault}" for fault in bad.args)
         if classes[-1] > top:
             faults.append(f"start reaches {classes[-1]}, past max; raise max or shorten start")
+        extra: tuple[int, ...] = ()
+        try:
+            extra = self._list(rule["extra"]) if rule.get("extra", []) != [] else ()
+        except BadValue as bad:
+            faults += (f"extra: {fault}" for fault in bad.args)
+        if extra and extra[-1] > top:
+            faults.append(f"extra reaches {extra[-1]}, past max; raise max or shorten extra")
         if faults:
             raise BadValue(*faults)
         while (last := classes[-1]) < top:
             step = max(_ALIGNMENT, (1 << (last.bit_length() - 1)) // steps)
             classes.append(min(last + step, top))
-        return tuple(classes)
+        return tuple(sorted({*classes, *extra}))
 
     def describe(self) -> str:
         return (
@@ -372,6 +381,7 @@ class SizeClasses:
             "start": sizes,
             "per_doubling": {"enum": [*self.per_doubling, *map(str, self.per_doubling)]},
             "max": {"anyOf": [number, _SIZE_SCHEMA, {"const": "page"}]},
+            "extra": sizes | {"minItems": 0},
         }
         return {
             "anyOf": [sizes, {"type": "object", "properties": rule, "additionalProperties": False}]

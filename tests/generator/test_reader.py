@@ -85,6 +85,8 @@ def test_a_size_has_many_spellings(size):
         ("{ per_doubling = 2, max = 208 }", (16, 32, 48, 64, 96, 128, 192, 208)),
         ("{ start = [64, 16], max = 128 }", (16, 64, 80, 96, 112, 128)),
         ('{ start = ["4k"], per_doubling = 1, max = "page" }', (4096, 8192, 16384)),
+        ("{ per_doubling = 1, max = 128, extra = [80, 64, 48] }", (16, 32, 48, 64, 80, 128)),
+        ("{ per_doubling = 1, max = 64, extra = [] }", (16, 32, 64)),
     ],
 )
 def test_classes_come_from_a_list_in_any_order_or_from_a_rule(written, classes):

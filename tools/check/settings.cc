@@ -149,6 +149,13 @@ Sizes follow_rule(const toml::value& rule, uint64_t page_size) {
     const uint64_t step = std::max(kAlignment, std::bit_floor(sizes.back()) / per_doubling);
     sizes.push_back(std::min(top, sizes.back() + step));
   }
+  if (!rule.contains("extra")) return sizes;
+  for (const toml::value& item : rule.at("extra").as_array()) {
+    const uint64_t size = as_number(item, page_size);
+    const auto place = std::ranges::lower_bound(sizes, size);
+    if (place == sizes.end()) throw std::invalid_argument("an extra class is past max");
+    if (*place != size) sizes.insert(place, size);
+  }
   return sizes;
 }
 

@@ -77,7 +77,8 @@ def test_a_musl_library_is_probed_like_any_other(built, cli, tmp_path):
     assert {("hardening.wipe_on_free", "probe"), ("target.libc", "label")} <= failed
 
 
-FORGIVEN = 'extends = "light"\nheap.arenas\xa0= 4\n[heap]\nsize_classes.per_doubling = 4\n\x1a'
+FORGIVEN = 'extends = "light"\nheap.arenas\xa0= 4\n[heap]\nsize_classes.per_doubling = 4\n'
+FORGIVEN += "size_classes.extra = [9216, 1152, 2304, 4608]\n\x1a"
 
 
 def test_the_command_takes_whatever_text_build_takes_even_from_a_pipe(built, cli, tmp_path):
@@ -107,6 +108,7 @@ def test_the_checker_alone_takes_a_preset_in_any_case_and_values_in_quotes(built
     ("preset", "setting", "also"),
     [
         ("default", "heap.size_classes = { per_doubling = 8 }", None),
+        ("default", "heap.size_classes = { extra = [1152, 2304, 4096, 4608] }", None),
         ("default", "heap.arenas = 3", None),
         ("default", "heap.arenas = 13", None),
         ("default", 'heap.slab_size = "512KiB"', None),
