@@ -11,15 +11,10 @@ Reader* reader;
 // One page that cannot be read stands for all.
 // Invariant: the reader does not remember it as readable.
 uintptr_t shut_page;
-size_t watched_place;
 bool was_refused;
 
-bool is_not_remembered() { return reader->readable_[watched_place] != shut_page; }
-
-void assume_not_remembered() {
-  const auto is_another = [](const void*, size_t at) { return reader->readable_[at] != shut_page; };
-  proof_each(reader->readable_, std::size(reader->readable_), sizeof shut_page, is_another,
-             nullptr);
+bool is_not_remembered() {
+  return reader->last_readable_ != shut_page && !reader->readable_.has(shut_page);
 }
 
 bool is_as_made() {
@@ -30,11 +25,11 @@ bool meets_shut_page(Range range) {
   return range.start < shut_page + kernel_page && shut_page < range.end();
 }
 
-bool can_read(Reader* self, Range range) {
+bool can_read(Reader* self, Range range, size_t slot_size) {
   const Contract contract;
   contract.needs(range.bytes != 0 && is_within(range, {0, kAddresses}), "it is of a slot");
-  const bool can =
-      contract.proving ? body<bool>(self, range) : !(was_refused = any_bool("a refusal"));
+  const bool can = contract.proving ? body<bool>(self, range, slot_size)
+                                    : !(was_refused = any_bool("a refusal"));
   contract.gives(!can || !meets_shut_page(range), "no shut page passes");
   contract.gives(can || was_refused, "and only the kernel refuses one");
   return can;
@@ -44,7 +39,6 @@ void require_asking() {
   static Range range;
   static size_t questions;
   range = {proof_any("start"), proof_any("bytes")};
-  watched_place = any_below("a place in its memory", std::size(reader->readable_));
   proof_require(is_not_remembered() && reader->questions_ == 0 && is_as_made(),
                 "at first it knows of no page");
   proof_forget(reader);
@@ -63,11 +57,10 @@ void require_asking() {
     holds(given, is_not_remembered() && (shut_page < first || shut_page >= at),
           "and passes no shut one");
     holds(given, is_as_made(), "it keeps its page size");
-    if (given) assume_not_remembered();
     holds(given, reader->questions_ == questions, "each question is counted");
   });
   proof_subject("SlotReader::can_read");
-  reader->can_read(range);
+  reader->can_read(range, proof_any("the slot's size"));
   proof_require(is_not_remembered(), "a shut page is never remembered");
   proof_require(reader->take_questions() == questions && reader->questions_ == 0,
                 "it says how often it asked");
@@ -178,7 +171,7 @@ void require_lasting_dirt() {
       "Linux::is_zero", +[] {
         return proof_require(!meets_shut_page(range), "no shut page is read"), shows_no_damage();
       });
-  const bool is_found = reader->is_dirty(range, [] {
+  const bool is_found = reader->is_dirty(range, proof_any("the slot's size"), [] {
     const bool is_free = any_bool("it is still free");
     return rounds++, was_refuted |= !is_free, is_free;
   });

@@ -219,7 +219,7 @@ class LastLook {
       if (!effort_.whole && c.index > 0) bytes = Plan::classes[c.index - 1].size;
     }
     if (!effort_.whole) bytes = min(bytes, share_ * kBytesInStep);
-    if (reader_.is_dirty({slot.address, bytes}, is_free)) {
+    if (reader_.is_dirty({slot.address, bytes}, c.size, is_free)) {
       note({Mistake::kWriteAfterFree, c.size, slot.address});
     }
     spend(bytes);

@@ -10,6 +10,7 @@
 
 #include <utility>
 
+#include "base/page_memo.h"
 #include "slab/slot_checks.h"
 
 namespace temper {
@@ -27,7 +28,7 @@ class SlotReader {
     const size_t size = slot.size(c, live), usable = SlotChecks<Plan, Os>::usable(c, size);
     const Range canary = {slot.address + usable, Canary<Plan>::kBytes};
     if (usable + canary.bytes > c.size) return false;  // the size is half of one life's
-    if (!can_read(canary) || checks_.canary.intact(canary.start)) return false;
+    if (!can_read(canary, c.size) || checks_.canary.intact(canary.start)) return false;
     // The exchange stores what is there. Being a release, it puts the reading before the wipe of
     // any free that it does not see; a load would not, where stores can pass each other.
     const auto still = [&] {
@@ -38,10 +39,10 @@ class SlotReader {
     return persists(still) && !is_taken(c, slot, canary) && still();
   }
 
-  // For a range that is zero for as long as `is_free()`.
+  // For a range of a slot that is zero for as long as `is_free()`.
   template <class IsFree>
-  bool is_dirty(Range range, IsFree is_free) {
-    if (!can_read(range) || Os::is_zero(range)) return false;
+  bool is_dirty(Range range, size_t slot_size, IsFree is_free) {
+    if (!can_read(range, slot_size) || Os::is_zero(range)) return false;
     return persists([&] { return is_free() && !Os::is_zero(range); }) && is_free();
   }
 
@@ -70,12 +71,14 @@ class SlotReader {
   }
 
   // Any page may be gone or shut: RDMA libraries keep all that a buffer touches from a child.
-  bool can_read(Range range) {
+  // Another thread may at any time shut a page that one block has to itself, so then only the last
+  // answer is fresh enough.
+  bool can_read(Range range, size_t slot_size) {
+    const bool answers_hold = slot_size < page_ || Os::single_threaded();
     for (uintptr_t at = round_down(range.start, page_); at < range.end(); at += page_) {
-      // Another thread may shut a page at any time, so then only the last answer is fresh enough.
-      const size_t place = Os::single_threaded() ? at * 0x9e3779b97f4a7c15 >> 58 : 0;
-      if (at != readable_[place] && !ask(at)) return false;
-      readable_[place] = at;
+      if (at == last_readable_ || (answers_hold && readable_.has(at))) continue;
+      if (!ask(at)) return false;
+      readable_.add(last_readable_ = at);
     }
     return true;
   }
@@ -97,7 +100,8 @@ class SlotReader {
 
   const SlotChecks<Plan, Os>& checks_;
   const size_t page_ = Os::page_size();
-  uintptr_t readable_[64] = {};  // pages, by their hash
+  PageMemo<min<size_t>(Plan::page_size, 4096)> readable_;
+  uintptr_t last_readable_ = 0;
   size_t questions_ = 0;
 };
 

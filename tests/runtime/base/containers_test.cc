@@ -1,4 +1,4 @@
-// The bitmap, the list, the tree and the lock, against the standard library's containers.
+// The bitmap, the list, the tree, the memo and the lock, against the standard library's containers.
 #include <gtest/gtest.h>
 
 #include <algorithm>
@@ -12,6 +12,7 @@
 #include "base/bitmap.h"
 #include "base/index_list.h"
 #include "base/lock.h"
+#include "base/page_memo.h"
 #include "os/linux.h"
 #include "slab/lanes.h"
 
@@ -131,6 +132,22 @@ TEST(AvlTree, FindsTheFloorThatASetDoesAndStaysBalanced) {
     const uintptr_t wanted = random() % (2 * nodes.size() + 2);
     const auto above = keys.upper_bound(wanted);
     ASSERT_EQ(tree.floor(wanted), above == keys.begin() ? nullptr : &nodes[*std::prev(above) / 2]);
+  }
+}
+
+TEST(PageMemo, HasOnlyPagesThatWereAddedAndKeepsThoseThatLieTogether) {
+  constexpr size_t kPage = 4096;
+  std::minstd_rand random(1);
+  for (const size_t spread : {1024, 100000}) {
+    PageMemo<kPage> memo;
+    std::set<uintptr_t> added;
+    for (int step = 0; step < 20000; step++) {
+      const uintptr_t page = random() % spread * kPage;
+      const bool is_new = added.insert(page).second;
+      ASSERT_TRUE(is_new ? !memo.has(page) : memo.has(page) || spread > 1024);
+      memo.add(page);
+      ASSERT_TRUE(memo.has(page));
+    }
   }
 }
 

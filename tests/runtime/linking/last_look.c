@@ -64,6 +64,19 @@ static void write_after_free_in_a_thread(void) {
   pthread_barrier_wait(&barrier);
 }
 
+static void* do_nothing(void* result) { return result; }
+
+// The freed slots wait in quarantine, each far from the one before it.
+static void scattered_frees_after_a_thread(void) {
+  enum { kBlocks = 4096 };
+  static char* blocks[kBlocks];
+  pthread_t thread;
+  pthread_create(&thread, NULL, do_nothing, NULL);
+  pthread_join(thread, NULL);
+  for (size_t i = 0; i < kBlocks; i++) blocks[i] = malloc(size);
+  for (size_t i = 0; i < kBlocks; i++) free(blocks[i * 1237 % kBlocks]);
+}
+
 static int overflows_last;
 
 __attribute__((destructor)) static void last(void) {
@@ -226,6 +239,7 @@ int main(int argc, char** argv) {
   SCENE(write_after_free);
   SCENE(write_after_an_old_free);
   SCENE(write_after_free_in_a_thread);
+  SCENE(scattered_frees_after_a_thread);
   SCENE(overflow_in_a_destructor);
   SCENE(overflow_beside_a_reader);
   SCENE(ask);

@@ -5,6 +5,8 @@ import signal
 
 import pytest
 
+from tools.host import packages
+
 ABORTED = -signal.SIGABRT
 
 
@@ -99,6 +101,14 @@ def test_racing_threads_cause_no_finding(config, configured, play):
 @pytest.mark.parametrize("scene", ["forks", "exit_after_vfork", "exit_from_handlers"])
 def test_an_exit_in_the_middle_of_heap_calls_ends_cleanly(preset, scene, built, play):
     assert play(built(preset), scene, 17) == ""
+
+
+def test_the_whole_look_asks_about_each_page_and_not_each_slot(built, compiled, run):
+    """The 4096 slots fill 32 pages."""
+    packages.require("strace")
+    scene = (compiled("last_look.c"), "scattered_frees_after_a_thread", "20")
+    trace = run("strace", "-e", "futex", "-E", f"LD_PRELOAD={built('strict').shared}", *scene)
+    assert 32 <= trace.count("futex(") < 128
 
 
 def test_the_bounded_look_brings_in_no_page_of_the_heap(configured, play):
