@@ -241,6 +241,7 @@ class LargeHeap {
     const size_t wanted = page_ + shape.bytes + shape.headroom;
     Range extent = stash_.take_for(wanted);
     retention().lost_idle(extent.bytes);
+    retention().regret(stash_.note_fresh(excess(page_ + shape.bytes, extent.bytes)));
     if (!stash_.is_steady() && extent.bytes > wanted) {
       if (Os::unmap(between(extent.start + wanted, extent.end()))) extent.bytes = wanted;
     }
