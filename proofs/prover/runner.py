@@ -1,8 +1,10 @@
 """Runs checks side by side, each in a process of its own, so that a crash fails only that one."""
 
 import contextlib
+import gc
 import multiprocessing
 import os
+import resource
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -22,9 +24,12 @@ class Outcome:
     seconds: float
 
 
-def _work(check: Callable[[], Verdict], answer: Connection) -> None:
+def _work(check: Callable[[], Verdict], answer: Connection, seconds: int) -> None:
     os.setpgid(0, 0)  # so that its compilers can be stopped with it
     sys.setrecursionlimit(20_000)  # the executor follows the calls that it runs
+    gc.disable()  # terms last as long as the process, so a collection finds next to nothing
+    if seconds:
+        resource.setrlimit(resource.RLIMIT_CPU, (seconds, seconds))
     try:
         answer.send(check())
     except UserError as error:
@@ -48,7 +53,10 @@ def _stop(process: BaseProcess) -> None:
 
 
 def run(checks: Sequence[Callable[[], Verdict]], jobs: int, seconds: int = 0) -> Iterator[Outcome]:
-    """Starts the checks in order, and yields each outcome as it comes. 0 sets no time limit."""
+    """Starts the checks in order, and yields each outcome as it comes.
+
+    `seconds` limits the CPU time of each, so a busy machine fails none. 0 sets no limit.
+    """
     context = multiprocessing.get_context("fork")
     waiting = list(enumerate(checks))
     running: dict[Connection, tuple[int, BaseProcess, float]] = {}
@@ -57,15 +65,11 @@ def run(checks: Sequence[Callable[[], Verdict]], jobs: int, seconds: int = 0) ->
             while waiting and len(running) < jobs:
                 index, check = waiting.pop(0)
                 pipe, answer = context.Pipe(duplex=False)
-                process: BaseProcess = context.Process(target=_work, args=(check, answer))
+                process: BaseProcess = context.Process(target=_work, args=(check, answer, seconds))
                 process.start()
                 answer.close()
                 running[pipe] = index, process, time.monotonic()
-            ready = wait(list(running), seconds or None)
-            if not ready:
-                ready = list(running)
-                for _, process, _ in running.values():
-                    _stop(process)
+            ready = wait(list(running))
             for pipe in [pipe for pipe in running if pipe in ready]:
                 index, process, start = running.pop(pipe)
                 yield Outcome(index, _answer(process, pipe), time.monotonic() - start)

@@ -23,6 +23,7 @@ from .catalog import obligations
 
 DOES_NOT_BUILD = "the library does not build"
 _SECONDS = 600  # an edit may well make a search run for ever
+_SAMPLED_SECONDS = 120
 
 
 @dataclass(frozen=True)
@@ -75,11 +76,11 @@ def _check(trial: Trial) -> Verdict:
             return Undecided(DOES_NOT_BUILD)
         subject = replace(subject, bitcode=parts, samples=True)
     checks = {obligation.name: obligation.check for obligation in obligations(config)}
-    verdicts = []
+    verdicts, seconds = [], _SAMPLED_SECONDS if trial.changed else _SECONDS
     for name in trial.obligations:
         if name not in checks:
             return Undecided(f"{trial.config} has no obligation {name}")
-        (outcome,) = runner.run([functools.partial(checks[name], subject)], 1, _SECONDS)
+        (outcome,) = runner.run([functools.partial(checks[name], subject)], 1, seconds)
         if isinstance(outcome.verdict, Refuted):
             by = f"{name}: " if trial.changed else ""
             return Refuted(by + outcome.verdict.counterexample)

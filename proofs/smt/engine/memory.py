@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 from . import terms as t
 from .guards import Guard, given
@@ -10,6 +11,7 @@ from .terms import FALSE, TRUE, Term
 WORD = 8
 
 
+@cache
 def is_aligned(address: Term, alignment: int) -> Term:
     bits = alignment.bit_length() - 1
     if bits == 0:
@@ -26,6 +28,7 @@ def alignment_of(offset: Term) -> int:
     return min(1 << offset.zeros, WORD)
 
 
+@cache
 def within(offset: Term, size: Term, limit: Term) -> Term:
     """Whether `size` bytes at `offset` end by `limit`, without wrapping."""
     return t.all_of(t.ule(size, limit), t.ule(offset, t.sub(limit, size)))
@@ -81,7 +84,9 @@ class Region:
         """The bytes that were at `offset` at that time, or else are now."""
         overlays, bits = [], None
         for write in reversed(self.writes):
-            if (until is not None and write.time > until) or _apart(write, offset, size):
+            if until is not None and write.time > until:
+                continue
+            if _apart(write.offset, write.size, offset, size):
                 continue
             if (happened := given(write.guard, guard)) is FALSE:
                 continue
@@ -144,15 +149,15 @@ def _shift(op: str, bits: Term, byte_count: Term) -> Term:
     return t.binary(op, bits, t.resize(count, bits.width))
 
 
-def _apart(write: Write, offset: Term, size: int) -> bool:
-    if write.size.value is None:
+@cache
+def _apart(start: Term, written: Term, offset: Term, size: int) -> bool:
+    if written.value is None:
         return False
-    parts, distance = t.summands(t.sub(offset, write.offset))
+    parts, distance = t.summands(t.sub(offset, start))
     period = 1 << min((part.zeros for part in parts), default=64)  # as fields of two elements are
-    if write.size.value <= distance % period <= period - size:
+    if written.value <= distance % period <= period - size:
         return True
-    below = offset.top + size <= t.least(write.offset)
-    return below or write.offset.top + write.size.value <= t.least(offset)
+    return offset.top + size <= t.least(start) or start.top + written.value <= t.least(offset)
 
 
 def _overlay(old: Term, offset: Term, alignment: int, write: Write) -> Term:

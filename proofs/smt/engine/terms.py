@@ -2,6 +2,7 @@
 
 Equal terms are one object. The constructors fold constants, keep sums flat, and track an upper
 bound and an alignment, so that most address arithmetic is settled before the solver is asked.
+A run asks for the same few terms over and over, so they remember their answers.
 """
 
 from __future__ import annotations
@@ -23,10 +24,7 @@ class Term:
     top: int  # no value of the term is greater
     zeros: int  # so many of its lowest bits are always 0
     serial: int
-
-    @property
-    def value(self) -> int | None:
-        return self.number if self.op == "const" else None
+    value: int | None  # of a constant
 
 
 def ones(width: int) -> int:
@@ -64,13 +62,16 @@ def _zeros(op: str, width: int, args: tuple[Term, ...], number: int) -> int:
 @cache
 def _node(op: str, width: int, args: tuple[Term, ...], number: int, top: int) -> Term:
     zeros = min(_zeros(op, width, args, number), width)
-    return Term(op, width, args, number, top, zeros, next(_serials))
+    return Term(
+        op, width, args, number, top, zeros, next(_serials), number if op == "const" else None
+    )
 
 
 def node(op: str, width: int, args: tuple[Term, ...], number: int = 0, top: int = -1) -> Term:
     return _node(op, width, args, number, top if 0 <= top < ones(width) else ones(width))
 
 
+@cache
 def const(number: int, width: int = 64) -> Term:
     number &= ones(width)
     return _node("const", width, (), number, number)
@@ -107,11 +108,13 @@ def _sum(parts: Iterable[Term], number: int, width: int) -> Term:
     return node("sum", width, args, number, number + sum(part.top for part in args))
 
 
+@cache
 def add(a: Term, b: Term) -> Term:
     (left, m), (right, n) = summands(a), summands(b)
     return _sum(left + right, m + n, a.width)
 
 
+@cache
 def sub(a: Term, b: Term) -> Term:
     (left, m), (right, n) = summands(a), summands(b)
     kept, owed = list(left), []
@@ -171,6 +174,7 @@ def _masked(a: Term, mask: int) -> Term | None:
     return None
 
 
+@cache
 def binary(op: str, a: Term, b: Term) -> Term:
     if op in ("add", "sub"):
         return add(a, b) if op == "add" else sub(a, b)
@@ -202,6 +206,7 @@ def binary(op: str, a: Term, b: Term) -> Term:
     return node(op, a.width, (a, b), 0, _bound(op, a, b))
 
 
+@cache
 def not_(a: Term) -> Term:
     return binary("xor", a, const(-1, a.width))
 
@@ -214,6 +219,7 @@ def any_of(*terms: Term) -> Term:
     return reduce(lambda a, b: binary("or", a, b), terms, FALSE)
 
 
+@cache
 def eq(a: Term, b: Term) -> Term:
     (left, m), (right, n) = summands(a), summands(b)
     if left == right:
@@ -235,6 +241,7 @@ def least(a: Term) -> int:
     return a.number if unwrapped else 0
 
 
+@cache
 def ult(a: Term, b: Term) -> Term:
     if a.top < least(b):
         return TRUE
@@ -294,6 +301,7 @@ def extract(a: Term, low: int, width: int) -> Term:
     return node("extract", width, (a,), low, a.top >> low)
 
 
+@cache
 def concat(upper: Term, lower: Term) -> Term:
     width, top = upper.width + lower.width, upper.top << lower.width | lower.top
     if upper.value is not None and lower.value is not None:
