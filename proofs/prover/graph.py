@@ -46,7 +46,9 @@ def check(subject: Subject) -> Verdict:
     short = bitcode.names(set(plain.values()))
     names = {symbol: short[name] for symbol, name in plain.items()}
     needs: dict[str, set[str]] = {}
-    assumed, loose = set(), set()
+    own: set[Pair] = set()
+    of_host: set[Pair] = set()
+    loose = set()
     for user, symbol, stand_in in uses:
         if prover := provers.get((symbol, stand_in)):
             # A recursive function may call itself by its contract: no proof claims that it ends.
@@ -56,11 +58,15 @@ def check(subject: Subject) -> Verdict:
         elif entry.checked_by and not fnmatch.filter(passed, entry.checked_by):
             loose.add(f"{user} relies on {entry.checked_by}, which did not pass")
         else:
-            assumed.add(names[symbol])
+            (of_host if entry.host else own).add((names[symbol], stand_in))
     if loose:
         return Refuted("\n".join(sorted(loose)))
     try:
         graphlib.TopologicalSorter(needs).prepare()
     except graphlib.CycleError as error:
         return Refuted(f"these rely on each other: {', '.join(error.args[1])}")
-    return Proved(f"{contracts} contracts proved, {len(assumed)} assumed")
+    functions = len({name for name, _ in own})
+    return Proved(
+        f"{contracts} contracts proved; assumed: {len(own)} stand-ins for {functions} functions "
+        f"of Temper's own, and {len(of_host)} for the host"
+    )

@@ -15,6 +15,7 @@ class Entry:
     functions: Iterable[str] = ("*",)  # globs, as the files are
     files: Iterable[str] = ("*",)
     checked_by: str = ""  # obligations that check the same thing in another form
+    host: bool = False  # it is the kernel's, the C library's or the CPU's, or a bare call on them
 
 
 @functools.cache

@@ -113,10 +113,12 @@ inline Misuse any_misuse() {
   return {static_cast<Mistake>(any_bits("a mistake", 4)), 0, proof_any("its address")};
 }
 
+inline Misuse last_purged;  // for a caller: what the last purge found
+
 inline Misuse class_purge(Slabs* of) {
   const ClassCall call(of);
   call.needs(of->has_warm_slab(), "there is a slab to purge");
-  if (!call.proving) return call.forget(), call.end(), any_misuse();
+  if (!call.proving) return call.forget(), call.end(), last_purged = any_misuse();
   const Misuse found = body<Misuse>(of);
   return call.end(), found;
 }

@@ -33,17 +33,81 @@ inline const Segment<Plan>* any_directory_at(const Directory<Plan>* directory, s
   return entry;
 }
 
-// For the steps of a look-up that a proof takes as given.
 inline void require_the_address(uintptr_t address) {
   proof_require(address == the_address, "the address itself is looked up");
 }
 
-inline const Segment<Plan>* entry_of(void* /*directory*/, uintptr_t address) {
-  return require_the_address(address), the_entry;
+// Of a directory, or of the table that has one.
+inline const Segment<Plan>* entry_of(void* table, uintptr_t address) {
+  const Contract contract;
+  require_the_address(address);
+  const auto* entry = contract.proving ? body<const Segment<Plan>*>(table, address) : the_entry;
+  contract.gives(entry == the_entry, "an address leads to its entry");
+  return entry;
 }
 
-inline size_t route_of(void* /*segment*/, uintptr_t address) {
-  return require_the_address(address), the_class->index + 1;
+// The same in two steps.
+inline uintptr_t the_leaf;
+
+inline uintptr_t directory_leaf_of(void* directory, uintptr_t address) {
+  const Contract contract;
+  require_the_address(address);
+  const uintptr_t leaf = contract.proving ? body<uintptr_t>(directory, address) : the_leaf;
+  contract.gives(leaf == the_leaf, "an address leads to its leaf");
+  return leaf;
+}
+
+inline const Segment<Plan>* directory_entry_in(void* directory, uintptr_t leaf, uintptr_t address) {
+  const Contract contract;
+  contract.needs(leaf == the_leaf && address == the_address, "it looks in the address's leaf");
+  const auto* entry =
+      contract.proving ? body<const Segment<Plan>*>(directory, leaf, address) : the_entry;
+  contract.gives(entry == the_entry, "and there to its entry");
+  return entry;
+}
+
+inline void rely_on_the_directory() {
+  replace("Directory::entry", entry_of), replace("SegmentTable::entry", entry_of);
+  replace("Directory::leaf_of", directory_leaf_of);
+  replace("Directory::entry_in", directory_entry_in);
+}
+
+// ---- An entry that was published for the class, at this base and in this arena
+
+inline uintptr_t the_base;
+inline size_t published_arena;
+
+inline void needs_published(const Contract& contract, const Segment<Plan>* segment) {
+  const uintptr_t word = the_base | published_arena << segment->kClassBits | (the_class->index + 1);
+  contract.needs(segment->word() == word && the_base % kSegmentBytes == 0 &&
+                     published_arena < kAllArenas && the_class->index < Plan::class_count,
+                 "the segment is the class's");
+}
+
+inline size_t segment_route_of(const Segment<Plan>* segment, uintptr_t address) {
+  const Contract contract;
+  needs_published(contract, segment);
+  contract.needs(address - the_base < kSegmentBytes, "the address is the segment's");
+  const size_t route = contract.proving ? body<size_t>(segment, address) : the_class->index + 1;
+  contract.gives(route == the_class->index + 1, "an entry names the class of its addresses");
+  return route;
+}
+
+inline uintptr_t segment_base(const Segment<Plan>* segment) {
+  const Contract contract;
+  needs_published(contract, segment);
+  const uintptr_t base = contract.proving ? body<uintptr_t>(segment) : the_base;
+  contract.gives(base == the_base, "an entry gives back its base");
+  return base;
+}
+
+inline Segment<Plan>& publish_the_entry(void* metadata) {
+  auto& segment = any_object<Segment<Plan>>("entry");
+  the_base = any_bits("segment", 56 - Plan::segment_shift) << Plan::segment_shift;
+  published_arena = any_below("arena", kAllArenas), the_entry = &segment;
+  segment.publish(the_base, published_arena, *the_class, metadata);
+  replace("Segment::route", segment_route_of), replace("Segment::base", segment_base);
+  return segment;
 }
 
 // A quotient is right if what it leaves is neither negative nor as large as the divisor.
@@ -90,6 +154,33 @@ inline size_t sizes_class_of(size_t size) {
       "a size gets the smallest class that fits");
   contract.gives(!the_class->is_twin || index != the_class->index, "and never a twin");
   return index;
+}
+
+// A claimed size is near enough if it fits the block's class, and no class between the two would
+// have served it: alignment may have put the block in a larger class than its size would.
+inline bool is_near_its_size(const ClassPlan& c, size_t size, size_t claimed) {
+  bool is_of_a_smaller = false;
+  for (const ClassPlan& each : Plan::classes) {
+    is_of_a_smaller |= claimed <= capacity(each) && capacity(each) < size;
+  }
+  return Plan::sized_free != SizedFree::kExact && claimed <= capacity(c) && !is_of_a_smaller;
+}
+
+inline bool checks_is_near_enough(const ClassPlan* c, size_t size, size_t claimed) {
+  const Contract contract;
+  contract.needs(c->index < Plan::class_count && c->size == Plan::classes[c->index].size &&
+                     size <= capacity(*c),
+                 "the block fits its class");
+  const bool due = is_near_its_size(*c, size, claimed);
+  const bool said = contract.proving ? body<bool>(c, size, claimed) : due;
+  contract.gives(said == due, "a size is near enough just if it could have had the class");
+  return said;
+}
+
+// ---- The canary. Its proof has only the keys in memory, so a hash follows from its address alone.
+
+inline uint64_t canary_hash(const Canary<Plan>* canary, uintptr_t address) {
+  return Contract().proving ? only_reads<uint64_t>(canary, address) : proof_ghost(0, address);
 }
 
 // ---- The wipe and the zero check. What holds of any one byte holds of all.

@@ -5,7 +5,10 @@
 
 #include <cerrno>
 
+#include "id_contracts.h"
 #include "process.h"
+#include "statistics_contracts.h"
+#include "tree_contracts.h"
 #include "walk.h"
 
 namespace temper {
@@ -105,7 +108,7 @@ PROOF lock_all(size_t /*only*/) {
   knows_limit = any_bool("the limit can be read"), limit = proof_any("limit");
   proof_assume((in_use.small_in_use | in_use.large_in_use | in_use.metadata) < kAddresses);
   replace("system_call", kernel_call);
-  replace("State::statistics", +[](void*) { return in_use; });
+  rely_on_statistics(&in_use);
   replace("State::give_up_idle", +[] { given_up++; });
   replace("LargeHeap::drop_quarantine", +[] { proof_require(tries == 2, "quarantines go last"); });
   replace("State::populate", +[] { was_populated = true; });
@@ -138,10 +141,9 @@ Range pages_due;
 size_t classes, lists_done;
 ClassEntry* entry;
 SlabNode* node;
-SlabId slab_id;
 Sample* sample;
 LargeBlock* block;
-uintptr_t after_block;
+LargeBlock *lowest, *after_block;
 bool is_first = true;
 
 Slabs& slabs() { return entry->slabs.data_; }
@@ -151,9 +153,9 @@ Slabs& slabs() { return entry->slabs.data_; }
 // After mlockall: every slab that has pages, every live sample and every live large block.
 PROOF populate_all(size_t /*only*/) {
   any_process(true), classes = any_open_arenas();
-  entry = &any_object<ClassEntry>("a class"), node = &any_object<SlabNode>("a slab's node");
+  entry = &any_object<ClassEntry>("a class");
   slabs().c_ = &any_object<ClassPlan>("its plan");
-  slab_id = static_cast<SlabId>(any_bits("its id", 32));
+  picked.slab = {&any_segment(), any_below("a slab", kMostSlabs)}, node = &picked.slab.node();
   replace(
       "Arenas::nth", +[](void*, size_t number) {
         over_classes.serve(number == over_classes.at, "each class has its turn");
@@ -165,16 +167,12 @@ PROOF populate_all(size_t /*only*/) {
     over_classes.count_up(given, "index", classes);
     if (given) lists_done = 0;
   });
-  static Segment<Plan>* segment;
-  segment = &any_object<Segment<Plan>>("entry");
-  static constexpr auto require_id = [](SlabId id) { proof_require(id == slab_id, "of its slab"); };
-  replace("SizeClass::node_with", +[](void*, SlabId id) { return require_id(id), node; });
-  replace(
-      "SizeClass::slab_with",
-      +[](void*, SlabId id) { return require_id(id), Slab<Plan>{segment, 0}; });
+  rely_on_ids();
   proof_loop("SizeClass::populate", 1, [](bool given) {
-    over_slabs.turn(given, "id", slab_id, node->links.next);
-    walking = &over_slabs, pages_due = {segment->base(), slabs().c_->slab_bytes};
+    over_slabs.turn(given, "id", slab_id(picked.slab), node->links.next);
+    const ClassPlan& c = *slabs().c_;
+    walking = &over_slabs;
+    pages_due = {picked.slab.segment->base() + picked.slab.index * c.stride, c.slab_bytes};
     if (!given || !over_slabs.has_ended) return;
     if (++lists_done < 3) over_slabs.next = slabs().list(kWithPages[lists_done]).front();
   });
@@ -188,14 +186,14 @@ PROOF populate_all(size_t /*only*/) {
   });
 
   block = &any_object<LargeBlock>("a large block");
-  over_blocks.next = proof_any("the lowest"), after_block = proof_any("the next above");
-  replace(
-      "AvlTree::above", +[](void*, uintptr_t key) {
-        proof_require(key == (is_first ? 0 : block->key), "it goes up from the bottom");
-        return is_first ? over_blocks.next : after_block;
-      });
+  over_blocks.next = as_address(lowest = any_node_or_none<LargeBlock>("the lowest"));
+  after_block = any_node_or_none<LargeBlock>("the next above");
+  rely_on_searches<LargeBlock>([](uintptr_t key) -> void* {
+    proof_require(key == (is_first ? 0 : block->key), "it goes up from the bottom");
+    return is_first ? lowest : after_block;
+  });
   proof_loop("LargeHeap::each_live", 0, [](bool given) {
-    over_blocks.turn(given, "at", as_address(block), after_block);
+    over_blocks.turn(given, "at", as_address(block), as_address(after_block));
     if (given) is_first = false;
     over_blocks.owed &= !block->freed && block->bytes != 0;
     walking = &over_blocks, pages_due = {block->key, block->bytes};

@@ -101,19 +101,20 @@ PROOF short_shift(size_t which) {
                   "what there is of the source is moved");
     return moved = bytes, calls++, into;
   };
+  static constexpr auto definition = [](Name name) {
+    if (name == Name::memmove) return reinterpret_cast<void*>(+move);
+    if (name == Name::__memmove_chk) {
+      return reinterpret_cast<void*>(
+          +[](uintptr_t a, uintptr_t b, size_t bytes, size_t) { return move(a, b, bytes); });
+    }
+    proof_require(name == Name::memset, "it only moves and fills");
+    return reinterpret_cast<void*>(+[](uintptr_t at, int value, size_t bytes) {
+      proof_require(calls == 1 && at == to->pointer + moved && value == 0, "zeros follow it");
+      return zeroed = bytes, at;
+    });
+  };
   replace(
-      "copies::known_definition", +[](Name name) {
-        if (name == Name::memmove) return reinterpret_cast<void*>(+move);
-        if (name == Name::__memmove_chk) {
-          return reinterpret_cast<void*>(
-              +[](uintptr_t a, uintptr_t b, size_t bytes, size_t) { return move(a, b, bytes); });
-        }
-        proof_require(name == Name::memset, "it only moves and fills");
-        return reinterpret_cast<void*>(+[](uintptr_t at, int value, size_t bytes) {
-          proof_require(calls == 1 && at == to->pointer + moved && value == 0, "zeros follow it");
-          return zeroed = bytes, at;
-        });
-      });
+      "copies::known_definition", +[](Name name) { return defined_as(name, definition(name)); });
   const size_t t = target.pointer, s = source.pointer;
   const size_t result = which == 0 ? call<size_t>("memmove", t, s, count)
                                    : call<size_t>("__memmove_chk", t, s, count, own);
@@ -161,19 +162,13 @@ PROOF slot_room(size_t index) {
   const size_t within = any_below("bytes into it", c.size);
   const size_t offset = stride * c.stride + number * c.size + within;
   proof_assume(number * c.size + within < c.stride && offset < kSegmentBytes);
-  const uintptr_t base = any_bits("segment", 56 - Plan::segment_shift) << Plan::segment_shift;
 
   Root<Plan, Process>::Fixed& fixed = heap.root_.fixed_.thawed();
   fixed.table.store<kRelaxed>(&any_object<Directory<Plan>>("directory"));
-  the_entry = &any_object<Segment<Plan>>("entry");
   the_slot = {0, &any_object<Cell>("cells", c.cells * sizeof(Cell))};
   cell_offset = c.states_at + stride * c.record_bytes + number * c.cells * sizeof(Cell);
-  replace(
-      "Directory::leaf_of",
-      +[](void*, uintptr_t at) { return require_the_address(at), uintptr_t{1}; });
-  replace(
-      "Directory::entry_in", +[](void* of, uintptr_t, uintptr_t at) { return entry_of(of, at); });
-  replace("Segment::route", route_of);
+  publish_the_entry(as_pointer(as_address(the_slot.cell) - cell_offset));
+  the_leaf = 1 + any_bits("its leaf - 1", 63), rely_on_the_directory();
   // It runs as it is. Naming each quotient keeps the products apart, which spares the solver.
   quotients[0] = static_cast<uint32_t>(stride), quotients[1] = static_cast<uint32_t>(number);
   replace(
@@ -183,14 +178,15 @@ PROOF slot_room(size_t index) {
         return quotients[divisions++];
       });
   replace(
-      "Segment::cell_at", +[](void*, size_t at) {
-        proof_require(at == cell_offset, "the slot's own state is read");
+      "Segment::cell_at", +[](void* segment, size_t at) {
+        proof_require(at == cell_offset && body<Cell*>(segment, cell_offset) == the_slot.cell,
+                      "the slot's own state is read");
         return the_slot.cell;
       });
 
   const SlotState state = the_slot.state();
   const size_t usable = Plan::exact_canaries ? the_slot.size(c, state) : capacity(c);
-  const size_t room = heap.known_room(as_pointer(the_address = base + offset));
+  const size_t room = heap.known_room(as_pointer(the_address = the_base + offset));
   proof_require(room == (number < c.slots && state.is_live() ? excess(usable, within) : 0),
                 "the room ends where the live block does");
 }

@@ -3,6 +3,7 @@
 #include <new>
 
 #include "api/libc_names.h"
+#include "api/way_out.h"
 #include "world.h"
 
 extern "C" {
@@ -67,7 +68,7 @@ void stand_in_for_the_heap() {
   error_number = static_cast<int>(any_bits("errno", 12));
   kernel_page = size_t{4096} << any_below("page shift", __builtin_ctzl(Plan::page_size) - 11);
   this_thread.realloc_only_copies = false;
-  replace("WayOut::libc_heap", +[]() -> void* { return nullptr; });
+  if (kHasWayOut) replace("WayOut::libc_heap", +[]() -> void* { return nullptr; });
   replace("__errno_location", +[] { return &error_number; });
   replace("Linux::page_size", +[] { return kernel_page; });
   replace(

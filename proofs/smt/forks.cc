@@ -30,8 +30,7 @@ void any_fork(bool has_started, size_t arenas) {
   heap.fork_.interrupted_ = false;
   replace("Root::start", +[]() -> OneState* { return nullptr; });
   replace("SmallHeap::enrol", +[] {});
-  replace("Mutex::acquire", +[] { return held++, taken++, true; });
-  replace("Mutex::release", +[] { held--; });
+  rely_on_locks([](const void*) { held++, taken++; }, [](const void*) { held--; });
   replace("Linux::set_forking", +[](bool forking) { is_forking = forking; });
   replace("Report::forget_other_threads", +[] { forgot_reporters = true; });
   replace("RandomStream::split", +[](void*) { return Seed{{++seeds_split}}; });
@@ -96,7 +95,10 @@ PROOF fork_child(size_t arenas) {
 
   const bool was_alone = any_bool("it forked with no lock");
   if (was_alone) {
-    replace("Mutex::held", +[] { return false; });
+    // fork_from_handler() speaks of a fork that finds a lock held.
+    const auto set_free = [](Mutex<Process>& mutex) { mutex.word_.value_ = 0; };
+    set_free(heap.root_.mutex()), set_free(state->small.registry_mutex());
+    state->each_mutex(set_free);
     state->child_seed = {}, heap.after_lone_fork(this_thread, true);
   } else {
     lock_for_fork();

@@ -39,6 +39,40 @@ PROOF fresh_slots(size_t index) {
   holds_of_the_heap(false, OneThread{});
 }
 
+// The check before the first block of a slot that is longer than a page, whatever its length.
+PROOF first_use(size_t /*only*/) {
+  const size_t bytes = Plan::page_size + 16 + 16 * any_bits("more granules", 26);
+  the_bytes = {as_address(proof_region("the slot", bytes, 16)), bytes};
+  watched_address = the_bytes.start + any_bits("byte", 31);
+  rely_on_vectors();
+  replace(
+      "Linux::touch", +[](uintptr_t address) {
+        proof_require(is_within({address, 16}, the_bytes), "only its own pages are touched");
+      });
+  replace(
+      "Linux::discard", +[](Range range) {
+        proof_require(is_within(range, the_bytes) && range.start >= the_bytes.start + 64 &&
+                          (range.start | range.bytes) % Plan::page_size == 0,
+                      "just its inner pages are discarded");
+        if (any_bool("the pages are locked")) return false;
+        return __builtin_memset(as_pointer(range.start), 0, range.bytes), true;
+      });
+  const bool is_clean = SlotChecks<Plan, Process>::is_clean_at_first_use(the_bytes);
+  proof_possible(is_clean, "a clean slot");
+  proof_require(!is_clean || is_zero_where_watched(the_bytes), "a slot that passes is zero");
+}
+
+// For a bin of any shape.
+PROOF bin_layout(size_t /*only*/) {
+  auto& cache = any_object<OneCache>("cache");
+  const auto& c = any_object<ClassPlan>("the class");
+  const size_t place = any_bits("place", 32), queue_at = size_t{c.bin_at} + c.magazine;
+  proof_require(cache.magazine(c) + place == &cache.entry(c.bin_at, place) &&
+                    cache.queue(c) + place == &cache.entry(queue_at, place) &&
+                    cache.shuffle(c) + place == &cache.entry(queue_at + c.queue, place),
+                "the hot paths and the slow ones agree on where each entry is");
+}
+
 // The case is the class, as choose_class() takes it, plus 256 times: 0 for a new cache, 1 for a
 // spare one, 2 to retire one, and 3 for the one that stands in until a thread has its own.
 PROOF fresh_cache(size_t which) {

@@ -1,6 +1,7 @@
 // Look-up for the addresses that no mapped slab has: samples, large blocks, and what is gone.
 #include "contracts.h"
 #include "process.h"
+#include "tree_contracts.h"
 
 namespace temper {
 namespace {
@@ -24,7 +25,7 @@ void any_address() {
   c = any_object<ClassPlan>("the class"), sample = &any_object<Sample>("sample"), sample->c = &c;
   sample->phase.value_ = static_cast<uint8_t>(any_below("phase", 4));
   is_sample = kSamples && has_table && any_bool("it is in a sample's place");
-  replace("Directory::entry", entry_of);
+  the_leaf = proof_any("its leaf"), rely_on_the_directory();
   replace(
       "SampleLayout::find",
       +[](void*, uintptr_t at) { return require_the_address(at), is_sample ? sample : nullptr; });
@@ -55,10 +56,9 @@ Located in_the_sample() {
 // The case is 0 for the exact look-up, and 1 for the quick one.
 PROOF outside_slabs(size_t which) {
   static Located large;
-  static size_t room, leaf;
+  static size_t room;
   any_address();
-  replace(
-      "Segment::route", +[](void*, uintptr_t at) { return require_the_address(at), size_t{0}; });
+  proof_assume(the_entry->route(the_address) == 0);
   if (which == 0) {
     if (kOutlinesLargeBlocks<Plan>)
       large = any_object<Located>("a large block"), large.history = nullptr;
@@ -73,16 +73,10 @@ PROOF outside_slabs(size_t which) {
         "a place that is mapped is its sample's, and any other may be a large block's");
   }
   room = kOutlinesLargeBlocks<Plan> ? proof_any("room in a large block") : SIZE_MAX;
-  leaf = proof_any("its leaf");
-  replace("Directory::leaf_of", +[](void*, uintptr_t at) { return require_the_address(at), leaf; });
-  replace(
-      "Directory::entry_in", +[](void* of, uintptr_t in, uintptr_t at) {
-        return proof_require(in == leaf, "in its leaf"), entry_of(of, at);
-      });
   replace(
       "Outlines::known_room", +[](void*, uintptr_t at) { return require_the_address(at), room; });
   const bool among_samples =
-      kSamples && leaf != 0 && the_entry->metadata_if_bare(the_address) != nullptr;
+      kSamples && the_leaf != 0 && the_entry->metadata_if_bare(the_address) != nullptr;
   proof_require(heap.known_room(as_pointer(the_address)) == (!has_table      ? SIZE_MAX
                                                              : among_samples ? 0
                                                                              : room),
@@ -90,25 +84,27 @@ PROOF outside_slabs(size_t which) {
 }
 
 PROOF unmapped(size_t /*only*/) {
-  static Segment<Plan>::Position position;
-  static SlabNode* node;
+  static const Segment<Plan>::Position& position = the_position;
   static Located before;
-  any_address(), proof_assume(c.slots != 0);
-  position = {proof_any("stride"), proof_any("slot"), any_bool("it starts a slot")};
-  node = &any_object<SlabNode>("node"), before = any_object<Located>("what lies before");
-  replace("Segment::plan", +[] { return &c; });
-  replace(
-      "Segment::position", +[](void*, uintptr_t at) { return require_the_address(at), position; });
-  static constexpr auto require_slab = [](const Slab<Plan>* slab) {
-    proof_require(
-        slab->segment == the_entry && slab->index == position.stride && slab->index < c.slabs,
-        "only a slab has a node and slots");
-  };
-  replace("Slab::node", +[](Slab<Plan>* slab) { return require_slab(slab), node; });
-  replace(
-      "Slab::slot", +[](Slab<Plan>* slab, void*, size_t number) {
-        return require_slab(slab), Slot{proof_ghost(0, number), nullptr};
-      });
+  any_address(), the_class = &c;
+  c.stride = static_cast<uint32_t>(Plan::page_size *
+                                   (1 + any_below("pages - 1", kSegmentBytes / Plan::page_size)));
+  c.index = static_cast<uint32_t>(any_below("class", Plan::class_count));
+  the_position = {any_below("stride", kSegmentBytes / Plan::page_size), any_bits("slot", 32),
+                  any_bool("it starts a slot")};
+  const size_t route = the_entry->route(the_address);
+  proof_assume(c.slots != 0 && (route == 0 || route == c.index + 1));
+  before = any_object<Located>("what lies before");
+  replace("Segment::plan", segment_plan), replace("Segment::position", segment_position);
+  // Only a slab has a node, and it is all of the metadata that is in memory.
+  auto* const node =
+      &any_object<SlabNode>("node", position.stride < c.slabs ? sizeof(SlabNode) : 0);
+  const size_t offset =
+      sizeof(SegmentHeader) + position.stride * Slab<Plan>::kNodes * sizeof(SlabNode);
+  const_cast<Segment<Plan>*>(the_entry)->metadata_ =
+      static_cast<char*>(as_pointer(as_address(node) - offset));
+  const size_t nearest = min<size_t>(position.slot, c.slots - 1);
+  const uintptr_t slot = the_entry->base() + position.stride * c.stride + nearest * c.size;
   replace(
       "Lookup::in_segment", +[](const void* segment, uintptr_t at) {
         proof_require(
@@ -119,17 +115,17 @@ PROOF unmapped(size_t /*only*/) {
   Located due;
   if (is_sample) {
     due = in_the_sample();
-  } else if (has_table && the_entry->route(the_address) != 0 && position.stride < c.slabs) {
+  } else if (has_table && route != 0 && position.stride < c.slabs) {
     if (node->list == List::kEmpty || node->list == List::kQuarantine) {
-      due = position.slot < c.slots
-                ? Located{Located::kFreed, c.size, proof_ghost(0, position.slot)}
-                : Located{Located::kGuard, c.size, proof_ghost(0, c.slots - 1)};
+      due = {position.slot < c.slots ? Located::kFreed : Located::kGuard, c.size, slot};
     } else if (node->list == List::kNone && position.stride != 0) {
       due = before,
       due.what = before.what == Located::kForeign ? Located::kForeign : Located::kGuard;
     }
   }
-  proof_require(heap.locate_unmapped(the_address) == due,
+  const Located found = heap.locate_unmapped(the_address);
+  proof_require(found.what != Located::kFreed || found.usable == 0, "a freed block has no room");
+  proof_require(found == due,
                 "a purged slab's slots are freed, and the stride after the last is its guard");
 }
 
@@ -181,8 +177,8 @@ PROOF outline_search(size_t /*only*/) {
                 "it finds the nearest at or below the address");
 
   static Outline* found;
-  found = any_bool("the tree has one") ? node : nullptr;
-  replace("AvlTree::floor", +[](void*, uintptr_t at) { return require_the_address(at), found; });
+  found = any_node_or_none<Outline>("the nearest in the tree");
+  rely_on_searches<Outline>([](uintptr_t at) -> void* { return require_the_address(at), found; });
   proof_require(&outlines->floor(the_address) == (found != nullptr ? found : &outlines->bottom_),
                 "below every other lies the bottom one");
 }

@@ -1,6 +1,7 @@
 // Returning idle memory, malloc_trim and a thread's end keep the heap's invariant.
 #include "any_arenas.h"
 #include "heap_contracts.h"
+#include "statistics_contracts.h"
 
 namespace temper {
 namespace {
@@ -11,7 +12,12 @@ OneState* state;
 OneThread* thread;
 Tracked before;
 
+void holds_of_findings(bool given) {
+  holds(given, !Plan::abort_on_misuse || !last_purged, "no finding goes unreported");
+}
+
 void between_classes(bool given) {
+  holds_of_findings(given);
   holds(given, held_lock == nullptr && tracked.is_as(before), "no slot changes hands");
 }
 
@@ -29,15 +35,21 @@ void any_heap() {
   state->small.arenas.hand_.set(proof_any("where the last sweep stopped", kAllClasses));
   thread->cache = &any_object<OneCache>("cache");
   track_any_slot(thread->cache), before = tracked;
-  rely_on_slow_paths();
+  rely_on_slow_paths(), rely_on_statistics();
   replace("State::settle", state_settle), replace("State::purge_all", state_purge_all);
   replace("State::give_up_idle", state_give_up_idle);
   replace("SizeClass::purge_warm_slab", class_purge);
   replace("SizeClass::unmap_purged", class_unmap_purged);
   replace("CoarseClock::milliseconds", +[] { return proof_any("the time"); });
-  replace("Process::report", +[] { proof_stop(); });
-  for (const char* name : {"LargeHeap::drop_stash_while", "LargeHeap::drop_vacancies",
-                           "SamplePool::give_up_idle", "State::statistics"}) {
+  replace(
+      "Process::report", +[](Misuse misuse) {
+        proof_require(misuse && misuse.mistake == last_purged.mistake &&
+                          misuse.address == last_purged.address && held_lock == nullptr,
+                      "what a purge finds is reported, with no lock held");
+        proof_stop();
+      });
+  for (const char* name :
+       {"LargeHeap::drop_stash_while", "LargeHeap::drop_vacancies", "SamplePool::give_up_idle"}) {
     replace(name, +[] {});
   }
   proof_loop("Arenas::purge_while", 0, [](bool given) { in_turn(given, "index"); });
@@ -80,11 +92,14 @@ PROOF heap_gives_up(size_t /*only*/) {
 PROOF heap_tidies(size_t which) {
   any_heap(), holds_of_the_heap(true, *thread);
   on_flushing_caches = [](bool quarantines) { proof_require(!quarantines, "quarantines stay"); };
+  static bool was_served;
+  holds_of_the_rest = [](bool /*given*/) { was_served = true; };
   proof_begin();
   which == 0 ? void(heap.trim(*thread)) : heap.thread_exits(*thread);
   proof_end(), permit_all_before(thread->cache),
       proof_permit(thread->cache, sizeof(OneCache), false);
   proof_footprint("a bin changes only by its contracts");
+  proof_require(was_served, "the thread's caches are flushed, or it is dismissed");
   holds_of_the_heap(false, *thread);
   proof_require(is_free(before) ? is_free(tracked) : tracked.is_as(before),
                 "only free slots change hands");

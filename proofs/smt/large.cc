@@ -5,6 +5,7 @@
 #include <initializer_list>
 
 #include "contracts.h"
+#include "tree_contracts.h"
 
 namespace temper {
 namespace {
@@ -36,7 +37,7 @@ Large& any_heap_with_a_block(size_t which) {
   large.page_ = page;
   large.canary_ = &any_object<Canary<Plan>>("secrets");
   large.resources_ = &any_object<Resources<Plan, Process>>("resources");
-  replace("Canary::hash", +[](void*, uintptr_t address) { return proof_ghost(0, address); });
+  replace("Canary::hash", canary_hash);
   return large;
 }
 
@@ -52,8 +53,9 @@ PROOF large_check(size_t which) {
   const Kind kind = any_kind("claimed kind - 1");
   const bool sized = any_bool("sized");
   finding = static_cast<Canaries::Finding>(any_below("the canary", 4));
-  replace(
-      "AvlTree::floor", +[](void*, uintptr_t key) { return block->key <= key ? block : nullptr; });
+  watched_entry = {block->key, true};
+  rely_on_searches<LargeBlock>(
+      [](uintptr_t) -> void* { return any_bool("none") ? nullptr : block; });
   replace("LargeCanary::inspect", +[] { return finding; });
 
   proof_freeze(block);

@@ -1,6 +1,7 @@
 // realloc of any pointer that is no live slot: which of the large blocks' steps it takes, and what
 // becomes of the old block. Between two holds of the lock, another thread may free that.
 #include "state_contracts.h"
+#include "tree_contracts.h"
 
 namespace temper {
 namespace {
@@ -58,7 +59,8 @@ PROOF large_realloc(size_t stays_large) {
         is_locked = true;
       },
       [](const void* /*mutex*/) { is_locked = false; });
-  replace("AvlTree::floor", +[](void*, uintptr_t key) { return old->key <= key ? old : nullptr; });
+  watched_entry = {old->key, true};
+  rely_on_searches<LargeBlock>([](uintptr_t) -> void* { return any_bool("none") ? nullptr : old; });
   replace("LargeCanary::inspect", +[] { return Large::Canaries::kIntact; });
   replace(
       "Linux::readable",

@@ -1,4 +1,4 @@
-// Where things are in the real layout of a class: the contracts of slot_contracts.h.
+// Where things are: slots, strides, nodes and neighbours, and the ways back to each.
 #include "class_contracts.h"
 
 namespace temper {
@@ -38,6 +38,55 @@ PROOF slot_places(size_t index) {
   bitmap = {the_slab, slab.segment->bitmap(our_class, the_slab.index)};
   replace("Segment::bitmap", segment_bitmap), proof_subject("Segment::bitmap");
   static_cast<void>(slab.segment->bitmap(our_class, slab.index));
+}
+
+PROOF slab_extent(size_t index) {
+  our_class = Plan::classes[index];
+  has_real_strides = true;
+  the_slab.index = any_below("watched slab", our_class.slabs),
+  other_index = any_below("another", our_class.slabs);
+  replace("Segment::extent", segment_extent);
+  proof_subject("Segment::extent");
+  Segment<Plan>::extent(our_class, any_below("slab", our_class.slabs));
+}
+
+PROOF slab_ids(size_t /*only*/) {
+  auto& segment = any_object<Segment<Plan>>("entry");
+  const uintptr_t base = any_bits("segment", 56 - Plan::segment_shift) << Plan::segment_shift;
+  segment.publish(base, any_below("arena", kAllArenas), Plan::classes[0],
+                  proof_object("nodes", kNodeBytes));
+  the_index = Segment<Plan>::table_index(base), the_entry = &segment;
+  replace("Directory::at", directory_at);
+  auto& of = any_object<Slabs>("class");
+  of.ground_ = &any_object<Ground<Plan, Process>>("ground");
+  const OneSlab slab = {&segment, any_below("slab", kMostSlabs)};
+  rely_on_ids(), proof_subject("Slab::id");
+  const SlabId id = slab.id();
+  proof_require(id != 0 || the_index == 0, "only the entry that is never claimed has the id 0");
+  proof_subject("SizeClass::slab_with"), static_cast<void>(of.slab_with(id));
+  const bool is_gap = kGap != 0 && any_bool("it is the gap's");
+  proof_subject("SizeClass::node_with");
+  proof_require(&of.node_with(id + is_gap) == (is_gap ? &slab.gap_node() : &slab.node()),
+                "it is the node that the slab itself uses");
+}
+
+// The case is which of them. A segment that a look-up finds has nodes like this one's.
+PROOF slab_neighbours(size_t which) {
+  any_class(true);
+  replace("Directory::at", any_directory_at);
+  replace(
+      "SegmentTable::entry", +[](void* table, uintptr_t address) {
+        auto* entry = body<Segment<Plan>*>(table, address);
+        proof_permit(&entry->metadata_, sizeof entry->metadata_, true);
+        return entry->metadata_ = listed->metadata_, entry;
+      });
+  for (const char* name : kAboutNeighbours)
+    replace(name, +[](void* memory, OneSlab slab) { return body<bool>(memory, slab); });
+  replace(kAboutNeighbours[which], looks_at_neighbours), proof_subject(kAboutNeighbours[which]);
+  const auto memory = slabs->memory();
+  static_cast<void>(which == 0   ? memory.mapped_before(the_slab)
+                    : which == 1 ? memory.mapped_after(the_slab)
+                                 : memory.between_protected_gaps(the_slab));
 }
 
 // Any leaf has been made, at any address.

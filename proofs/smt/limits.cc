@@ -1,5 +1,6 @@
 // What the heap gives up when memory is out, and how it asks the kernel for room.
 #include "kernel.h"
+#include "statistics_contracts.h"
 
 namespace temper {
 namespace {
@@ -28,7 +29,7 @@ void note(Step step, unsigned after = 0) {
 PROOF heap_reclaim(size_t /*only*/) {
   auto& state = any_object<OneState>("state");
   let_every_lock_be_free();
-  replace("State::statistics", +[] {}), replace("State::react", +[] {});
+  rely_on_statistics();
   replace("would_fit", +[] { return answers++, fits = any_bool("it would fit"); });
   replace(
       "SmallHeap::flush_caches", +[](void*, void*, bool quarantines) {

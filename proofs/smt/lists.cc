@@ -97,7 +97,8 @@ PROOF list_nth(size_t /*only*/) {
 
 // A class's six lists, among any number of slabs. The invariant is AnyList's for each list, whose
 // members are the class's nodes that name it. So each node is on just the list that it names.
-PROOF slab_move(size_t /*only*/) {
+// The case is 0 for a move, 1 for a list's front, and 2 for its back.
+PROOF slab_move(size_t which) {
   static SlabNode* nodes;
   nodes = &any_object<SlabNode>("nodes", sizeof(SlabNode) << 32);
   auto& slabs = any_object<SizeClass<Plan, Process>>("class");
@@ -117,7 +118,7 @@ PROOF slab_move(size_t /*only*/) {
   const auto holds_at = [&](SlabId id, auto before) {
     const List name = nodes[id].list;
     if (!AnyList::was_member(id) || name == List::kNone) return true;
-    if (name > List::kGuard) return false;
+    if (name > List::kGuard || (name != List::kGuard && !is_a_slabs(id))) return false;
     const auto [previous, next] = nodes[id].links;
     const bool behind =
         is_on(previous, name) && before(previous, id) && nodes[previous].links.next == id;
@@ -144,7 +145,16 @@ PROOF slab_move(size_t /*only*/) {
   };
   const uint64_t rest = the_rest(nodes[watched]);
 
-  node_with = [](SlabId of) { return nodes + of; };
+  node_with = [](SlabId of) { return nodes + of; }, the_lists = &slabs;
+  if (which != 0) {
+    const IndexList<SlabId>& list = slabs.list(other);
+    const SlabId end = which == 1 ? list.front_ : list.back_;
+    proof_assume(end == watched && list.empty() == (list.front_ == 0));  // as a size counts
+    which == 1 ? replace("IndexList::front", list_end<true>)
+               : replace("IndexList::back", list_end<false>);
+    proof_subject(which == 1 ? "IndexList::front" : "IndexList::back");
+    return proof_require((which == 1 ? list.front() : list.back()) == end, "it is that end");
+  }
   replace("SizeClass::move", class_move), proof_subject("SizeClass::move");
   slabs.move(id, to);
   const auto before = [&](SlabId a, SlabId b) {

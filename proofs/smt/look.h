@@ -62,7 +62,8 @@ inline void any_progress() {
 inline void any_look() {
   any_process(true), any_page_size();
   heap.root_.fixed_.thawed().checks.tagging.on_ = false;
-  replace("Mutex::try_acquire", +[] { return true; });
+  rely_on_tries([](const void*) { return true; });
+  replace("Linux::pause", +[] { proof_require(false, "it waits for no free lock"), proof_stop(); });
   const Effort effort = {any_bool("it is whole"), any_bool("it waits"), nullptr,
                          any_bool("it spares whole pages")};
   look = new (&any_object<Look>("the look")) Look(heap.root_, this_thread, effort);

@@ -1,5 +1,7 @@
 // How the look comes by every cache, class, slab, large block and sample, and what it reports.
+#include "id_contracts.h"
 #include "look.h"
+#include "tree_contracts.h"
 
 namespace temper {
 namespace {
@@ -7,9 +9,9 @@ namespace {
 const void* held_lock;
 
 void watch_the_locks() {
-  const auto take = +[](void* mutex) { return held_lock = mutex, true; };
-  replace("Mutex::acquire", take), replace("Mutex::try_acquire", take);
-  replace("Mutex::release", +[] { held_lock = nullptr; });
+  rely_on_locks([](const void* mutex) { held_lock = mutex; },
+                [](const void* /*mutex*/) { held_lock = nullptr; });
+  rely_on_tries([](const void* mutex) { return held_lock = mutex, true; });
 }
 
 OneCache* any_address(const char* name) {
@@ -184,14 +186,8 @@ PROOF look_at_lists(size_t /*only*/) {
   static bool saw_blocks;
   any_look();
   const auto& slabs = any_object<Slabs>("class");
-  node = &any_object<SlabNode>("a slab's node"), id = static_cast<SlabId>(any_bits("its id", 32));
-  slab = {&any_object<Segment<Plan>>("entry"), proof_any("its stride")};
-  static constexpr auto require_id = [](SlabId given) {
-    proof_require(given == id, "of its slab");
-  };
-  replace("SizeClass::node_with", +[](void*, SlabId of) { return require_id(of), node; });
-  replace("SizeClass::slab_with", +[](void*, SlabId of) { return require_id(of), slab; });
-  replace("Slab::node", +[] { return node; });
+  slab = picked.slab = {&any_segment(), any_below("its stride", kMostSlabs)};
+  node = &slab.node(), id = slab_id(slab), rely_on_ids();
   static constexpr auto require_the_end = [] {
     proof_require(lists == 0 || (!walk.owed && (walk.has_ended || !Books::now().goes_on())),
                   "it stops only at the end, or when it must");
@@ -232,14 +228,11 @@ Effort effort;
 // With a lock that stays taken, for any number of tries.
 void require_patience() {
   static bool was_taken;
-  replace(
-      "Mutex::acquire",
-      +[] { return proof_require(effort.waits, "it waits only if it may"), true; });
-  replace(
-      "Mutex::try_acquire", +[](void* mutex) {
-        if (mutex != &state->large.mutex()) return true;
-        return tries++, was_taken = any_bool("the lock is free");
-      });
+  locking.on_acquire = [](const void*) { proof_require(effort.waits, "it waits only if it may"); };
+  rely_on_tries([](const void* mutex) {
+    if (mutex != &state->large.mutex()) return true;
+    return tries++, was_taken = any_bool("the lock is free");
+  });
   replace("Linux::pause", +[] {}), replace("SamplePool::each_overflowed", +[] {});
   replace(
       "LargeHeap::each_overflowed",
@@ -277,22 +270,22 @@ void require_it_tried() {
 Walk over_blocks, over_samples;
 LargeBlock* block;
 Sample* sample;
-uintptr_t after_block;
+LargeBlock *lowest, *after_block;
 size_t budget_due;
 
 bool is_live(const LargeBlock& large) { return !large.freed && large.bytes != 0; }
 
 void any_blocks_and_samples() {
   block = &any_object<LargeBlock>("a large block");
-  over_blocks.next = proof_any("the lowest"), after_block = proof_any("the next above");
-  replace(
-      "AvlTree::above", +[](void*, uintptr_t key) {
-        proof_require(key == (entered != 0 ? block->key : 0), "it goes up from the bottom");
-        return entered != 0 ? after_block : over_blocks.next;
-      });
+  over_blocks.next = as_address(lowest = any_node_or_none<LargeBlock>("the lowest"));
+  after_block = any_node_or_none<LargeBlock>("the next above");
+  rely_on_searches<LargeBlock>([](uintptr_t key) -> void* {
+    proof_require(key == (entered != 0 ? block->key : 0), "it goes up from the bottom");
+    return entered != 0 ? after_block : lowest;
+  });
   proof_loop("LargeHeap::each_overflowed", 0, [](bool given) {
     if (!given) due.require(), proof_require(proof_local("spent") == budget_due, "it counts");
-    over_blocks.turn(given, "at", as_address(block), after_block);
+    over_blocks.turn(given, "at", as_address(block), as_address(after_block));
     if (!given) return;
     const size_t spent = proof_local("spent");
     due = Books::now(), entered = 1, budget_due = spent + (is_live(*block) ? 16 : 1);
@@ -337,7 +330,7 @@ void any_blocks_and_samples() {
 PROOF look_at_blocks(size_t which) {
   any_process(which != 2), any_page_size();
   heap.root_.fixed_.thawed().checks.tagging.on_ = false;
-  replace("Mutex::try_acquire", +[] { return true; });
+  rely_on_tries([](const void*) { return true; });
   effort = {any_bool("it is whole"), any_bool("it waits"),
             any_bool("it may nap") ? +[] { naps++; } : nullptr};
   static bool spares;

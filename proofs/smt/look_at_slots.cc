@@ -22,23 +22,32 @@ const ClassPlan& any_slab() {
   the_class = &c, c.index = static_cast<uint32_t>(any_below("its index", Plan::class_count));
   c.slots = static_cast<uint32_t>(any_bits("slots", 16)), number = any_bits("slot", 16);
   proof_assume(c.size != 0 && number < c.slots);
-  slab = {&any_object<Segment<Plan>>("entry"), proof_any("stride")};
-  slot = {proof_any("its address"), &any_object<Cell>("its state")};
-  bitmap = &any_object<uint64_t>("bitmap", Bitmap::bytes_for(c.slots));
-  static SlabNode* node;
-  node = &any_object<SlabNode>("node");
-  proof_freeze(slot.cell), proof_freeze(bitmap), proof_freeze(node);
-  static constexpr auto require_slab = [](const Segment<Plan>* segment, size_t index) {
-    proof_require(segment == slab.segment && index == slab.index, "it keeps to its slab");
+  c.cells = static_cast<uint32_t>(1 + any_bits("cells - 1", 1));
+  c.states_at = static_cast<uint32_t>(Bitmap::bytes_for(c.slots) + 8 * any_bits("records", 28));
+  c.record_bytes = static_cast<uint32_t>(8 * any_bits("words of a record", 16));
+  c.stride = static_cast<uint32_t>(Plan::page_size *
+                                   (1 + any_below("pages - 1", kSegmentBytes / Plan::page_size)));
+  auto& segment = any_object<Segment<Plan>>("entry");
+  segment.metadata_ = static_cast<char*>(proof_object("metadata", size_t{1} << 39));
+  proof_freeze(segment.metadata_);
+  slab = {&segment, any_below("stride", kSegmentBytes / Plan::page_size)};
+  slot = slab.slot(c, number), bitmap = segment.bitmap(c, slab.index);
+  // These run as they are, on the very terms above, which spares the solver their products.
+  static constexpr auto require_slab = [](const Segment<Plan>* of, size_t index) {
+    proof_require(of == slab.segment && index == slab.index, "it keeps to its slab");
   };
-  replace("Slab::node", +[](Slab<Plan>* of) { return require_slab(of->segment, of->index), node; });
   replace(
-      "Segment::bitmap",
-      +[](Segment<Plan>* of, void*, size_t index) { return require_slab(of, index), bitmap; });
+      "Slab::node",
+      +[](Slab<Plan>* of) { return require_slab(of->segment, of->index), body<SlabNode*>(&slab); });
   replace(
-      "Slab::slot", +[](Slab<Plan>* of, void*, size_t wanted) {
+      "Segment::bitmap", +[](Segment<Plan>* of, const ClassPlan* in, size_t index) {
+        return require_slab(of, index), body<uint64_t*>(slab.segment, in, slab.index);
+      });
+  replace(
+      "Slab::slot", +[](Slab<Plan>* of, const ClassPlan* in, size_t wanted) {
         require_slab(of->segment, of->index);
-        return proof_require(wanted == number, "and to the slot that it is at"), slot;
+        proof_require(wanted == number, "and to the slot that it is at");
+        return body<Slot>(&slab, in, number);
       });
   replace("Linux::single_threaded", +[] { return true; });
   return c;
@@ -175,16 +184,11 @@ PROOF look_at_place(size_t /*only*/) {
       place >= c.magazine || place < bin.count.get() || (use == Use::kAtRest && in_outbox);
   the_address = reinterpret_cast<Slot*>(cache + 1)[c.bin_at + place].address & ~OneCache::kRemote;
   the_entry = slab.segment;
-  static size_t route, locks;
+  static size_t locks;
   static ClassEntry* its_class;
-  route = proof_any("its route", Plan::class_count), its_class = &any_object<ClassEntry>("class");
-  replace("SegmentTable::entry", entry_of);
-  replace(
-      "Segment::position", +[](const ClassPlan* of, uintptr_t at) {
-        require_the_address(at), proof_require(of == the_class, "in its own class");
-        return Segment<Plan>::Position{slab.index, number, true};
-      });
-  replace("Segment::route", +[](void*, uintptr_t at) { return require_the_address(at), route; });
+  const size_t route = the_entry->route(the_address);
+  its_class = &any_object<ClassEntry>("class"), the_position = {slab.index, number, true};
+  rely_on_the_directory(), replace("Segment::position", segment_position);
   replace(
       "Arenas::at", +[](void*, size_t arena, size_t of) {
         proof_require(arena == slab.segment->arena() && of == the_class->index,

@@ -45,24 +45,19 @@ void require_odd_count(const void* address, int order, bool done) {
 // locate(), malloc_usable_size and the size of an object, for any address of a class's segment.
 PROOF slot_lookup(size_t index) {
   const ClassPlan& c = *(the_class = &Plan::classes[index]);
-  const uintptr_t base = any_bits("segment", 56 - Plan::segment_shift) << Plan::segment_shift;
+  const Segment<Plan>& segment = publish_the_entry(proof_object("metadata", c.metadata_bytes));
   const size_t stride = any_below("stride", (kSegmentBytes - 1) / c.stride + 1);
   const size_t number = any_below("slot", (c.stride - 1) / c.size + 1),
                within = any_below("bytes into it", c.size);
   const size_t offset = stride * c.stride + number * c.size + within;
   proof_assume(number * c.size + within < c.stride && offset < kSegmentBytes);
-  the_address = base + offset, the_position = {stride, number, within == 0 && number < c.slots};
+  the_address = the_base + offset;
+  the_position = {stride, number, within == 0 && number < c.slots};
 
   Root<Plan, Process>::Fixed& fixed = heap.root_.fixed_.thawed();
   fixed.table.store<kRelaxed>(&any_object<Directory<Plan>>("directory"));
   fixed.checks.tagging.on_ = false;
-  auto& segment = any_object<Segment<Plan>>("entry");
-  segment.publish(base, 0, c, proof_object("metadata", c.metadata_bytes));
-  the_entry = &segment;
-  replace("Directory::entry", entry_of);
-  replace("Segment::route", route_of);
-  replace("Segment::plan", +[] { return the_class; });
-  replace("Segment::base", +[] { return the_address - (the_address & (kSegmentBytes - 1)); });
+  rely_on_the_directory(), replace("Segment::plan", segment_plan);
   replace("Segment::position", segment_position);
   replace("Lookup::outside_slabs", +[] { return asked_elsewhere++, Located{}; });
   replace(

@@ -1,5 +1,7 @@
 // The count of mappings. The kernel makes one of each run of like neighbours, so a run costs one.
-#include "world.h"
+#include <initializer_list>
+
+#include "linked.h"
 
 namespace temper {
 namespace {
@@ -14,9 +16,13 @@ bool starts_run(const LargeBlock* span, const LargeBlock* before) {
   return before == nullptr || before->end != span->start || before->generation != span->generation;
 }
 
-// A span has come, moved an end, or gone.
-void require_large_runs(bool is_removed) {
-  static bool is_in_tree = true;
+enum Change : uint8_t { kResized, kRemoved, kAdded };
+
+// Invariant: spare records are blank, and linked by `right`.
+void require_large_runs(Change change) {
+  static bool is_in_tree;
+  const bool is_removed = change == kRemoved;
+  is_in_tree = change != kAdded;
   auto& registry = any_object<Registry<Plan, Process>>("records");
   registry.resources_ = &ground->resources;
   block = &any_object<LargeBlock>("its span");
@@ -25,11 +31,15 @@ void require_large_runs(bool is_removed) {
   proof_assume(block->key < upper->key);
   static uintptr_t key, upper_key;
   key = block->key, upper_key = upper->key;
+  LargeBlock* const spare = registry.spare_;
+  if (change == kAdded) block->starts_run = false, block->right = spare, registry.spare_ = block;
   const size_t others = spent() - block->starts_run;
   const bool has_upper = any_bool("there is one above"), started_run = upper->starts_run;
   if (!has_upper) upper = nullptr;
   if (any_bool("there is none below")) lower = nullptr;
-  replace("AvlTree::remove", +[](void*, LargeBlock* gone) { is_in_tree = gone != block; });
+  for (const char* name : {"AvlTree::insert", "AvlTree::remove"}) {
+    replace(name, +[](void*, LargeBlock* moved) { is_in_tree ^= moved == block; });
+  }
   replace(
       "AvlTree::above",
       +[](void*, uintptr_t at) { return proof_require(at == key, "of its key"), upper; });
@@ -38,7 +48,19 @@ void require_large_runs(bool is_removed) {
         proof_require(at + 1 == key || at + 1 == upper_key, "it asks for a span's neighbour");
         return at + 1 == upper_key && is_in_tree ? block : lower;
       });
-  is_removed ? registry.remove(*block) : registry.resized(*block);
+  if (change == kAdded) {
+    const Span span = *block;
+    const auto generation = static_cast<uint8_t>(any_bits("generation", 2));
+    proof_require(&registry.add(span, 0, Kind::kMalloc, generation) == block &&
+                      block->generation == generation,
+                  "a new span gets the first spare record");
+  } else {
+    is_removed ? registry.remove(*block) : registry.resized(*block);
+  }
+  proof_require(
+      is_in_tree != is_removed && (is_removed ? registry.spare_ == block && block->right == spare
+                                              : registry.spare_ == spare),
+      "a record is either in the tree or spare, and no other is lost");
   const bool own = !is_removed && starts_run(block, lower);
   const bool next = has_upper && starts_run(upper, is_removed ? lower : block);
   proof_require(block->starts_run == own && (!has_upper || upper->starts_run == next),
@@ -105,7 +127,7 @@ void require_sample_runs() {
     like += *side != nullptr && other.mapped.get() && other.marked == sample.marked;
   }
   is_unmapped = any_bool("the kernel unmaps it");
-  replace("Linux::unmap", +[] { return is_unmapped; }), replace("IndexList::push_back", +[] {});
+  replace("Linux::unmap", +[] { return is_unmapped; }), Linked<Sample>::follow(&sample);
   const size_t before = spent(), open_pages = sample.spoiled && !sample.marked ? 2 : 0;
   const bool may = like < 2 || ground->resources.pages.can_afford(1);
   const bool did = places.unmap(sample, *ground);
@@ -118,10 +140,10 @@ void require_sample_runs() {
 
 PROOF mapping_runs(size_t which) {
   ground = &any_object<Ground<Plan, Process>>("ground");
-  if (which < 2) require_large_runs(which == 1);
-  if (which == 2) require_slab_neighbours();
+  if (which < 3) require_large_runs(static_cast<Change>(which));
+  if (which == 3) require_slab_neighbours();
   if constexpr (Plan::sample_interval != 0) {
-    if (which == 3) require_sample_runs<Places<Plan, Process>>();
+    if (which == 4) require_sample_runs<Places<Plan, Process>>();
   }
 }
 

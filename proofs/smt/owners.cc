@@ -6,6 +6,7 @@
 // that has a cache is running and watched, and its entry in the roll call says what it has. An
 // arena that a thread names is open, and a busy thread's is claimed by it alone.
 #include "any_arenas.h"
+#include "linked.h"
 #include "registry_contracts.h"
 #include "thread_contracts.h"
 
@@ -358,24 +359,14 @@ PROOF caches_flush(size_t /*only*/) {
 PROOF roll_call(size_t /*only*/) {
   using Roll = RollCall<Plan, Process>;
   static Roll::Entry* entry;
-  static const void* its_list;
-  static bool is_cut;
   auto& roll = any_object<Roll>("roll call");
-  entry = &any_object<Roll::Entry>("entry"), is_cut = any_bool("its lifeline is cut");
+  entry = &any_object<Roll::Entry>("entry");
+  const bool is_cut = entry->lifeline.is_cut();
   its_list = any_bool("a thread is present") ? &roll.present_ : nullptr;
   const bool is_present = its_list != nullptr;
   const void* newcomer = as_pointer(proof_any("newcomer"));
-  static constexpr auto member = [](void* list) { return list == its_list ? entry : nullptr; };
-  replace("IndexList::front", +member), replace("IndexList::back", +member);
-  replace(
-      "IndexList::remove", +[](void* list) {
-        proof_require(list == its_list, "it leaves its list"), its_list = nullptr;
-      });
-  replace(
-      "IndexList::push_back", +[](void* list) {
-        proof_require(its_list == nullptr, "it is on one list"), its_list = list;
-      });
-  replace("Lifeline::is_cut", +[] { return is_cut; });
+  roll.present_.front_ = is_present ? entry : nullptr, roll.spare_.back_ = nullptr;
+  Linked<Roll::Entry>::follow(entry);
   rely_on_metadata();
   const Left left = roll.call_next(newcomer), due = entry->belongings;
   const bool has_ended = is_present && (is_cut || entry->storage == newcomer);

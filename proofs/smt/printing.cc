@@ -122,7 +122,8 @@ PROOF printing_wrapper(size_t which) {
   length = static_cast<int>(any_bits("length", 32));
   its_format = proof_any("format"), its_level = any_bits("level", 32);
   stand_in_for_the_heap();
-  replace("copies::known_definition", definition);
+  replace(
+      "copies::known_definition", +[](Name name) { return defined_as(name, definition(name)); });
   const size_t most = proof_any("count"),
                own = its_size = proof_any("the size that the caller knew");
   const int level = static_cast<int>(its_level);

@@ -57,7 +57,8 @@ void* proof_function(const char* symbol) noexcept;
 // Gives every call of a function to a stand-in, which takes `this` first and may leave off the last
 // parameters. The name is as "Cache::try_put", and covers every copy and overload. To a stand-in,
 // proof_body() is the function. A call for which it does not run that is one that the proof relies
-// on, and needs a proof of the same stand-in, or an entry in proofs/assumed.toml.
+// on, and needs a proof of the same stand-in, or an entry in proofs/assumed.toml; unless all that
+// the stand-in does is to require false, which shows that there is no such call.
 void proof_replace(const char* function, const void* stand_in) noexcept;
 void* proof_body() noexcept;
 

@@ -39,7 +39,7 @@ void stand_in_for_the_rest() {
   fixed.checks.tagging.on_ = false;
   fixed.table.store<kRelaxed>(&any_object<Directory<Plan>>("directory"));
   fixed.state.store<kRelaxed>(&any_object<OneState>("state"));
-  replace("Canary::hash", +[](void*, uintptr_t address) { return proof_ghost(0, address); });
+  replace("Canary::hash", canary_hash);
   replace("Directory::at", directory_at), replace("Segment::position", segment_position);
   replace("Segment::plan", segment_plan), replace("Sizes::class_of", sizes_class_of);
   rely_on_slow_paths(), rely_on_vectors();

@@ -18,12 +18,12 @@ bool operator==(const Left& a, const Left& b) {
 
 void any_roll() {
   any_process(true);
-  replace(
-      "Mutex::acquire", +[](void* mutex) {
+  rely_on_locks(
+      [](const void* mutex) {
         proof_require(mutex == &state->small.registry_mutex() && !is_locked, "it takes one lock");
-        return is_locked = true;
-      });
-  replace("Mutex::release", +[] { is_locked = false; });
+        is_locked = true;
+      },
+      [](const void* /*mutex*/) { is_locked = false; });
 }
 
 }  // namespace

@@ -2,6 +2,7 @@
 //
 // Invariant: apart from the block, they hold its canary and zeros.
 #include "contracts.h"
+#include "sample_contracts.h"
 
 namespace temper {
 namespace {
@@ -38,7 +39,7 @@ size_t any_size(const char* name) {
 
 size_t any_sample() {
   pool = &any_object<Pool>("pool"), pool->canary_ = &any_object<Canary<Plan>>("secrets");
-  replace("Canary::hash", +[](void*, uintptr_t at) { return proof_ghost(0, at); });
+  replace("Canary::hash", canary_hash);
   c.size = static_cast<uint32_t>(16 + 16 * any_below("granules - 1", kLongest / 16));
   const size_t bytes =
       Plan::page_size * (1 + any_below("open pages - 1", kLongest / Plan::page_size));
@@ -66,6 +67,7 @@ PROOF sample_surroundings(size_t which) {
   size = any_sample();
   if (which == 0) {
     rely_on_vectors();
+    replace("SamplePool::is_intact", pool_is_intact), proof_subject("SamplePool::is_intact");
     const bool is_intact = pool->is_intact(*sample);
     proof_possible(is_intact && !is_in_block(size), "an intact sample");
     return proof_require(!Plan::canaries || !is_intact || is_in_block(size) ||
@@ -104,10 +106,11 @@ PROOF sample_surroundings(size_t which) {
 
 // For a sample that is still in use, whose pages the program may have shut or made its own.
 PROOF sample_in_use(size_t /*only*/) {
-  static bool front_is_open, rear_is_open, is_intact, is_erased, is_anonymous;
+  static bool front_is_open, rear_is_open, is_erased, is_anonymous;
   static uintptr_t end, last;
   end = end_with(any_sample()), last = end / Plan::page_size * Plan::page_size;
-  front_is_open = any_bool("the first page can be read"), is_intact = any_bool("it is intact");
+  front_is_open = any_bool("the first page can be read");
+  const bool is_intact = sample_is_intact = any_bool("it is intact");
   rear_is_open =
       last == the_bytes.start ? front_is_open : last == guard || any_bool("the last can");
   is_erased = any_bool("its canary is zero"), is_anonymous = any_bool("the page is no file's");
@@ -121,10 +124,10 @@ PROOF sample_in_use(size_t /*only*/) {
                       "it asks about the pages at either end");
         return front_is_open;
       });
-  replace(
-      "SamplePool::is_intact", +[] {
-        return proof_require(front_is_open && rear_is_open, "no shut page is read"), is_intact;
-      });
+  replace("SamplePool::is_intact", pool_is_intact);
+  on_reading_a_sample = [] {
+    proof_require(front_is_open && rear_is_open, "no shut page is read");
+  };
   replace(
       "Linux::is_anonymous",
       +[](Range range) { return proof_require(is_rear(range), "of the canary's"), is_anonymous; });

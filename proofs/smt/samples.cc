@@ -4,6 +4,8 @@
 // means and are zero, but for the open pages of a live sample, which are the program's.
 #include "contracts.h"
 #include "kernel.h"
+#include "linked.h"
+#include "sample_contracts.h"
 
 namespace temper {
 namespace {
@@ -14,7 +16,6 @@ using Layout = SampleLayout<Plan>;
 ClassPlan c;
 Pool* pool;
 Sample* sample;
-const void* its_list;
 
 bool is_closed(const Page& page) {
   const Seal seal = {sample->marked ? Seal::kMarker : Seal::kProtection, 0};
@@ -43,18 +44,11 @@ void any_pool() {
   sample->place = {any_pages("its place"),
                    Layout::stride(c) + any_pages("the rest of the segment", 26)};
   proof_assume(sample->place.start != 0);
-  replace("Places::like_neighbours", +[] { return any_below("like neighbours", 3); });
-  replace(
-      "IndexList::push_back", +[](void* list, Sample* added) {
-        proof_require(added == sample && its_list == nullptr, "a sample is on one list");
-        its_list = list;
-      });
-  replace(
-      "IndexList::remove", +[](void* list, Sample* removed) {
-        proof_require(removed == sample && its_list == list,
-                      "a sample leaves the list that it is on");
-        its_list = nullptr;
-      });
+  for (Sample** side : {&sample->below, &sample->above}) {
+    Sample* const other = &any_object<Sample>("a neighbour");
+    *side = any_bool("it has a record") ? other : nullptr;
+  }
+  Linked<Sample>::follow(sample);
   replace("Canary::write", +[](void*, uintptr_t at, size_t bytes) { require_writable(at, bytes); });
 }
 
@@ -90,8 +84,11 @@ PROOF sample_allocate(size_t which) {
   const Kind kind = any_kind("kind - 1");
   proof_assume(size <= capacity(c));
   replace("Places::take", +[] { return hand_over_place(true, false), sample; });
+  c.index = static_cast<uint32_t>(any_below("class", Plan::class_count));
+  const uint32_t live = pool->live_in_[c.index];
   const uintptr_t block = pool->allocate(c, size, alignment, kind, any_object<Stack>("stack"));
   proof_possible(block != 0, "a sample");
+  proof_require(pool->live_in_[c.index] == live + (block != 0), "its class's samples are counted");
   if (block == 0) return require_idle();
   const size_t end = block + Layout::usable(c, size),
                rear = sample->place.start + Layout::stride(c) - Plan::page_size;
@@ -120,22 +117,21 @@ PROOF sample_find(size_t index) {
       any_object<SampleSegment>("header", sizeof(SampleSegment) + places * sizeof(Sample*));
   header = {&Plan::classes[index], stride, places};
   segment.publish_bare(base, &header);
-  replace("Directory::entry", +[] { return &segment; });
+  the_address = address, the_entry = &segment, rely_on_the_directory();
   static Sample* other;
   sample = &any_object<Sample>("sample"), other = &any_object<Sample>("another");
   proof_assume(number < places);
   sample->place = {base + number * stride,
                    number + 1 == most ? kSegmentBytes - number * stride : stride};
-  static Atomic<Sample*> link;
-  static size_t own, count;
-  own = number, count = places;
+  static size_t own;
+  own = number;
   replace(
-      "SampleSegment::sample", +[](void*, size_t wanted) {
-        proof_require(wanted < count, "it keeps to the segment's places");
-        return link.store<kRelaxed>(wanted == own                 ? sample
-                                    : any_bool("it has a record") ? other
-                                                                  : nullptr),
-               &link;
+      "SampleSegment::sample", +[](void* of, size_t wanted) {
+        auto* const link = body<Atomic<Sample*>*>(of, wanted);
+        link->store<kRelaxed>(wanted == own                 ? sample
+                              : any_bool("it has a record") ? other
+                                                            : nullptr);
+        return link;
       });
   const bool is_inside = sample->place.start <= address && address < sample->place.end();
   proof_require(
@@ -145,22 +141,20 @@ PROOF sample_find(size_t index) {
 
 PROOF sample_check(size_t /*only*/) {
   any_pool(), any_live_sample();
-  static bool is_intact;
-  is_intact = any_bool("it is intact");
-  replace("SamplePool::is_intact", +[] { return is_intact; });
-  replace(
-      "SlotChecks::is_near_enough",
-      +[] { return Plan::sized_free == SizedFree::kClass && proof_ghost(0, 0) != 0; });
+  const bool is_intact = sample_is_intact = any_bool("it is intact");
+  replace("SamplePool::is_intact", pool_is_intact);
+  c.index = static_cast<uint32_t>(any_below("class", Plan::class_count));
+  proof_assume(c.size == Plan::classes[c.index].size);
+  replace("SlotChecks::is_near_enough", checks_is_near_enough);
   const auto phase = static_cast<uint8_t>(any_below("phase", 4));
   sample->phase.store<kRelaxed>(phase), sample->kind = any_kind("its kind - 1");
   const uintptr_t address = proof_any("address");
   const size_t claimed = proof_any("claimed size");
   const Kind kind = any_kind("claimed kind - 1");
-  const bool sized = any_bool("sized"),
-             is_near = Plan::sized_free == SizedFree::kClass && proof_ghost(0, 0) != 0;
+  const bool sized = any_bool("sized"), is_close = is_near_its_size(c, sample->size.get(), claimed);
   proof_freeze(sample);
   Mistake due = is_intact ? Mistake::kNone : Mistake::kOverflow;
-  if (sized && Plan::sized_free != SizedFree::kOff && claimed != sample->size.get() && !is_near)
+  if (sized && Plan::sized_free != SizedFree::kOff && claimed != sample->size.get() && !is_close)
     due = Mistake::kWrongSize;
   if (Plan::kind_mismatch && kind != sample->kind) due = Mistake::kMismatch;
   if (phase != Sample::kLive) due = Mistake::kDoubleFree;
@@ -193,9 +187,13 @@ PROOF sample_measure(size_t /*only*/) {
 // The case is 0 for a free, 1 for the end of its quarantine, and 2 for mapping a place.
 PROOF sample_place(size_t which) {
   any_pool();
+  c.index = static_cast<uint32_t>(any_below("class", Plan::class_count));
+  const size_t held_bytes = pool->held_bytes_, vacant_bytes = pool->places_.vacant_bytes();
   replace(
-      "IndexList::front",
-      +[](void* list) { return proof_require(list == its_list, "the oldest is next"), sample; });
+      "IndexList::front", +[](IndexList<Sample*>* list) {
+        proof_require(list == its_list, "the oldest is next");
+        return list->front_ = sample, body<Sample*>(list);  // which is any
+      });
   if (which == 0) {
     any_live_sample();
     its_list = &pool->live_, second = page_at(sample->place.start);
@@ -209,7 +207,11 @@ PROOF sample_place(size_t which) {
         });
     replace("Linux::wipe", +[] {});  // of pages that can be neither dropped nor marked
     proof_loop("SamplePool::release", 0, [](bool) {});
+    const uint32_t live = pool->live_in_[c.index];
     pool->release(*sample, any_object<Stack>("stack"));
+    proof_require(pool->live_in_[c.index] == live - 1 &&
+                      pool->held_bytes_ == held_bytes + sample->place.bytes,
+                  "it is counted as held, and no longer as live");
     proof_require(
         sample->judge(sample->start.get()) == Mistake::kDoubleFree && its_list == &pool->held_,
         "a freed sample is held");
@@ -221,13 +223,25 @@ PROOF sample_place(size_t which) {
     sample->mapped.set(true), sample->spoiled = any_bool("it is spoiled");
     its_list = &pool->held_, hand_over_place(true, false);
     pool->let_go();
+    proof_require(pool->held_bytes_ == held_bytes - sample->place.bytes, "it is no longer held");
   } else {
     sample->mapped.set(false), its_list = &pool->places_.classes_[c.index].unmapped;
     replace("Places::make_record", +[] { return true; });
     pool->places_.resting_ = 0;
+    const size_t spent = kernel.pages->spent_.value_;
     const bool added = pool->places_.add(c, any_bool("by markers"), *pool->ground_);
     proof_require(added == sample->mapped.get(), "it says what it did");
+    size_t like = 0;
+    for (const Sample* other : {sample->below, sample->above}) {
+      like += other != nullptr && other->mapped.get() && other->marked == sample->marked;
+    }
+    proof_require(kernel.pages->spent_.value_ == (added ? spent + 1 - like : spent),
+                  "each run of like places is counted as one mapping");
   }
+  const bool is_vacant = sample->mapped.get() && !sample->spoiled;
+  proof_require(
+      pool->places_.vacant_bytes() == vacant_bytes + (is_vacant ? sample->place.bytes : 0),
+      "vacant places are counted");
   require_idle();
 }
 

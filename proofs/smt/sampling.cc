@@ -23,8 +23,8 @@ void any_sampling() {
   proof_assume(!Plan::classes[index].is_twin);
   c.index = static_cast<uint32_t>(index), c.size = Plan::classes[index].size;
   size = proof_any("size"), innermost_frame = proof_any("the innermost frame");
-  replace("Mutex::acquire", +[] { return holds_so_far++, is_locked = true; });
-  replace("Mutex::release", +[] { is_locked = false; });
+  rely_on_locks([](const void*) { holds_so_far++, is_locked = true; },
+                [](const void*) { is_locked = false; });
   replace(
       "capture_stack", +[](Stack& stack) {
         proof_require(!is_locked, "a stack is taken outside the lock");

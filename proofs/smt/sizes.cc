@@ -49,6 +49,12 @@ Seal guard(void* /*pages*/, Range range) {
   return {};
 }
 
+template <class Countdown>
+size_t alignment_for_a_sample(const Countdown& countdown) {
+  if constexpr (Plan::sample_interval != 0) return countdown.alignment();
+  return 0;
+}
+
 void stand_in_around_a_fresh_mapping() {
   rely_on_random_stream();
   replace("Linux::page_size", +[] { return kernel_page; });
@@ -92,8 +98,8 @@ PROOF class_choice(size_t index) {
         return chosen = kLarge, nullptr;
       });
   replace(
-      "Heap::allocate_in", +[](void*, size_t of, void*, size_t size, Kind kind) {
-        asked = {size, kind, 1, false};
+      "Heap::allocate_in", +[](void*, size_t of, OneThread* thread, size_t size, Kind kind) {
+        asked = {size, kind, alignment_for_a_sample(thread->countdown), false};
         return chosen = of, slot;
       });
   replace("Process::before_calloc", +[] {});
@@ -114,6 +120,7 @@ PROOF class_choice(size_t index) {
   if (chosen != index) return;  // the rest is slow where one range spans classes
 
   size_t smallest = index;
+  const bool had_whole_pages = heap.gave_whole_pages_.get();
   for (size_t alignment = 1; alignment <= Plan::page_size; alignment *= 2) {
     while (smallest != kLarge && Plan::classes[smallest].size % alignment != 0) smallest++;
     heap.allocate_aligned(thread, size, alignment, kind);
@@ -121,6 +128,12 @@ PROOF class_choice(size_t index) {
     const bool is_glibcs_own = alignment >= 4096 && size >= (size_t{128} << 10) - 64 - alignment;
     proof_require(chosen == (is_glibcs_own ? kLarge : smallest),
                   "an alignment gets the smallest class that has it");
+    proof_require(asked.alignment == alignment || (chosen != kLarge && Plan::sample_interval == 0),
+                  "a large block or a sample gets the alignment too");
+    proof_require(alignment_for_a_sample(thread.countdown) == 0, "and the next call does not");
+    proof_require(
+        heap.gave_whole_pages_.get() == (had_whole_pages || (Plan::canaries && alignment >= 4096)),
+        "the heap notes a program that may protect its blocks");
   }
   const size_t alignment = proof_any("alignment");
   proof_assume(alignment > Plan::page_size);

@@ -10,17 +10,13 @@
 // are set or cleared. What follows from being such a count is taken from arithmetic.
 #pragma once
 
+#include "id_contracts.h"
 #include "kernel.h"
-#include "list_contracts.h"
 #include "ownership.h"
 
 namespace temper {
 
-using OneSlab = Slab<Plan>;
-
 constexpr size_t kGap = Plan::guard_interval != 0 ? Plan::page_size : 0;
-constexpr size_t kMostSlabs = (size_t{1} << Plan::node_bits) / OneSlab::kNodes;
-constexpr size_t kNodeBytes = sizeof(SegmentHeader) + (sizeof(SlabNode) << Plan::node_bits);
 
 constexpr bool kAnyLanes = Plan::classes[OneCache::kWithLanes.classes - 1].lanes != 0;
 
@@ -215,31 +211,11 @@ Result step_on_purged_slabs(bool proving, Result any, Arguments... arguments) {
 
 // ---- The lists, of which slabs.lists speaks
 
-inline Segment<Plan>& any_segment() {
-  auto& segment = any_object<Segment<Plan>>("entry");
-  const uintptr_t base = (1 + any_bits("segment - 1", 55 - Plan::segment_shift)) * kSegmentBytes;
-  segment.metadata_ = static_cast<char*>(proof_object("nodes", kNodeBytes));
-  segment.word_.store<kRelaxed>(base);
-  return segment;
-}
-
 inline size_t any_slab_index() {
   const size_t index = any_below("slab", kMostSlabs);
   proof_assume(index < our_class.slabs);
   return index;
 }
-
-// An id is the number of a node; slabs.ids shows that a real one leads to its node.
-inline SlabId slab_id(const OneSlab& slab) {
-  return static_cast<SlabId>((slab.segment == listed ? 1 : 2) << Plan::node_bits) +
-         static_cast<SlabId>(slab.index * OneSlab::kNodes);
-}
-
-inline struct {
-  OneSlab slab;
-  const void* list;
-  bool is_oldest;
-} picked;
 
 inline SlabId any_member(const IndexList<SlabId>* list, bool is_oldest) {
   proof_require(!list->empty(), "a list that is used has a slab");
@@ -249,29 +225,14 @@ inline SlabId any_member(const IndexList<SlabId>* list, bool is_oldest) {
   return slab_id(picked.slab);
 }
 
-inline void stand_in_for_the_lists() {
-  replace("Slab::id", +[](const OneSlab& slab) { return slab_id((picked.slab = slab)); });
-  replace(
-      "IndexList::front", +[](const IndexList<SlabId>* list) {
-        const SlabId id = any_member(list, true);
-        return assume_sound(picked.slab), id;
-      });
-  replace(
-      "IndexList::back", +[](const IndexList<SlabId>* list) {
-        const SlabId id = any_member(list, false);
-        return assume_sound(picked.slab), id;
-      });
-  replace(
-      "SizeClass::slab_with", +[](void*, SlabId id) {
-        proof_require(id == slab_id(picked.slab), "the id is the one that the list gave");
-        return picked.slab;
-      });
-  node_with = [](SlabId id) {
-    const size_t which = id - slab_id(picked.slab);
-    proof_require(which < OneSlab::kNodes, "the slab at hand moves, or its gap");
-    return &picked.slab.segment->node(picked.slab.index * OneSlab::kNodes + which);
+inline void rely_on_the_lists() {
+  the_lists = slabs, node_with = node_at_hand;
+  any_slab_on = [](const IndexList<SlabId>* list, bool is_oldest) {
+    const SlabId id = any_member(list, is_oldest);
+    return assume_sound(picked.slab), id;
   };
-  replace("SizeClass::move", class_move);
+  rely_on_ids(), replace("SizeClass::move", class_move);
+  replace("IndexList::front", list_end<true>), replace("IndexList::back", list_end<false>);
 }
 
 // These tell only what a change costs in mappings, so any answer will do.
@@ -322,7 +283,7 @@ inline void any_class(bool is_listed) {
     replace("Slab::is_dense", +[] { return false; });
     replace("SizeClass::carve_dense", +[] { return false; });
   }
-  stand_in_for_the_lists();
+  rely_on_the_lists();
   for (const char* name : kAboutNeighbours) replace(name, looks_at_neighbours);
   replace("Resources::random_below", any_random_below);
   forget_the_class();

@@ -41,15 +41,47 @@ bool class_reopen(Slabs* of, List name) {
 
 bool class_carve(Slabs* of) { return opens_a_slab(of); }
 
+// What giving up addresses leaves as it was.
+struct Lists {
+  void hold(bool given) const {
+    holds(given,
+          the_slab.node().list == of_the_slab && listed->header().open == open &&
+              slabs->list(List::kQuarantine).size() == held,
+          "no slab changes its list");
+  }
+
+  List of_the_slab = the_slab.node().list;
+  size_t open = listed->header().open, held = slabs->list(List::kQuarantine).size();
+};
+
+const Lists* lists_at_first;
+
+void class_unmap_idle(Slabs* of, const Segment<Plan>* segment) {
+  const Contract contract;
+  contract.needs(segment == listed && segment->header().open == 0, "the segment is idle");
+  const Lists lists;
+  const Then before;
+  holds_of_all(contract.proving);
+  contract.proving ? body(of, segment) : forget_the_class();
+  holds_of_all(!contract.proving), lists.hold(!contract.proving);
+  contract.gives(!is_open(before.list) || before.is_so_now(),
+                 "a slab that has pages is left alone");
+}
+
 size_t memory_unmap_run(void* memory, OneSlab first) {
   const Contract contract;
   contract.needs(first.index < our_class.slabs && SlabMemory<Plan, Process>::is_purged(first),
                  "a run starts with a purged slab");
-  const Then before;
+  const Lists lists;
   const size_t count =
       step_on_purged_slabs(contract.proving, any_bits("strides", 31), memory, first);
-  contract.gives(the_slab.node().list == before.list, "no slab changes its list");
-  return count;
+  return lists.hold(!contract.proving), count;
+}
+
+uintptr_t memory_find_dirty_slot(void* memory, OneSlab slab) {
+  const Contract contract;
+  contract.needs(slab.index < our_class.slabs, "the slab is one of its segment's");
+  return contract.proving ? only_reads<uintptr_t>(memory, slab) : proof_ghost(4, 0);
 }
 
 // Each turn of a loop starts and ends with the invariant.
@@ -60,59 +92,9 @@ void between_turns(bool given) {
         "a slab that has pages is left alone");
 }
 
-void between_runs(bool given) {
-  between_turns(given);
-  holds(given, the_slab.node().list == at_first->list, "no slab changes its list");
-}
+void between_runs(bool given) { between_turns(given), lists_at_first->hold(given); }
 
 }  // namespace
-
-PROOF slab_extent(size_t index) {
-  our_class = Plan::classes[index];
-  has_real_strides = true;
-  the_slab.index = any_below("watched slab", our_class.slabs),
-  other_index = any_below("another", our_class.slabs);
-  replace("Segment::extent", segment_extent);
-  proof_subject("Segment::extent");
-  Segment<Plan>::extent(our_class, any_below("slab", our_class.slabs));
-}
-
-PROOF slab_ids(size_t /*only*/) {
-  auto& segment = any_object<Segment<Plan>>("entry");
-  const uintptr_t base = any_bits("segment", 56 - Plan::segment_shift) << Plan::segment_shift;
-  segment.publish(base, any_below("arena", kAllArenas), Plan::classes[0],
-                  proof_object("nodes", kNodeBytes));
-  the_index = Segment<Plan>::table_index(base), the_entry = &segment;
-  replace("Directory::at", directory_at);
-  auto& of = any_object<Slabs>("class");
-  of.ground_ = &any_object<Ground<Plan, Process>>("ground");
-  const OneSlab slab = {&segment, any_below("slab", kMostSlabs)};
-  const SlabId id = slab.id();
-  proof_require(id != 0 || the_index == 0, "only the entry that is never claimed has the id 0");
-  proof_require(of.slab_with(id).segment == &segment && of.slab_with(id).index == slab.index &&
-                    &of.node_with(id) == &slab.node() &&
-                    (kGap == 0 || &of.node_with(id + 1) == &slab.gap_node()),
-                "an id leads to its slab and its node, and the next id to its gap's");
-}
-
-// The case is which of them. A segment that a look-up finds has nodes like this one's.
-PROOF slab_neighbours(size_t which) {
-  any_class(true);
-  replace("Directory::at", any_directory_at);
-  replace(
-      "SegmentTable::entry", +[](void* table, uintptr_t address) {
-        auto* entry = body<Segment<Plan>*>(table, address);
-        proof_permit(&entry->metadata_, sizeof entry->metadata_, true);
-        return entry->metadata_ = listed->metadata_, entry;
-      });
-  for (const char* name : kAboutNeighbours)
-    replace(name, +[](void* memory, OneSlab slab) { return body<bool>(memory, slab); });
-  replace(kAboutNeighbours[which], looks_at_neighbours), proof_subject(kAboutNeighbours[which]);
-  const auto memory = slabs->memory();
-  static_cast<void>(which == 0   ? memory.mapped_before(the_slab)
-                    : which == 1 ? memory.mapped_after(the_slab)
-                                 : memory.between_protected_gaps(the_slab));
-}
 
 // The case is 0 for an empty slab, and 1 for one in quarantine.
 PROOF slab_reopen(size_t which) {
@@ -187,7 +169,7 @@ PROOF slab_purge(size_t /*only*/) {
   proof_assume(slabs->has_warm_slab() && held <= kCapacity);
   const Then before;
   static size_t purged;
-  replace("SlabMemory::find_dirty_slot", +[] { return proof_ghost(4, 0); });
+  replace("SlabMemory::find_dirty_slot", memory_find_dirty_slot);
   replace(
       "SlabMemory::purge", +[](void* memory, OneSlab slab) {
         proof_require(picked.list == &slabs->list(List::kWarm) && picked.is_oldest,
@@ -206,10 +188,7 @@ PROOF slab_purge(size_t /*only*/) {
                       "the quarantine is left only when it is full, by one of its oldest");
         return any_member(list, true);
       });
-  replace(
-      "SizeClass::unmap_idle", +[](Slabs*, const Segment<Plan>& segment) {
-        proof_require(&segment == listed && segment.header().open == 0, "the segment is idle");
-      });
+  replace("SizeClass::unmap_idle", class_unmap_idle);
   replace("SizeClass::purge_warm_slab", class_purge), proof_subject("SizeClass::purge_warm_slab");
   const Misuse found = slabs->purge_warm_slab();
   const size_t held_after = slabs->list(List::kQuarantine).size();
@@ -258,6 +237,8 @@ PROOF slab_find_dirty(size_t /*only*/) {
   proof_loop("SlabMemory::find_dirty_slot", 0, [](bool given) {
     holds(given, proof_local("number") <= dirty, "it passes no dirty slot");
   });
+  replace("SlabMemory::find_dirty_slot", memory_find_dirty_slot);
+  proof_subject("SlabMemory::find_dirty_slot");
   const uintptr_t found = slabs->memory().find_dirty_slot(the_slab);
   proof_require(found == 1 + dirty || (found != 0 && (proof_ghost(4, found) & 1) == 0),
                 "a dirty slot is found");
@@ -332,7 +313,8 @@ PROOF slab_unmap_run(size_t /*only*/) {
               node.seal.means == (is_bare ? Seal::kOpen : seal.means) &&
               (kGap == 0 || (gap.list == gap_list &&
                              gap.seal.means == (is_bare ? Seal::kOpen : gap_seal.means))) &&
-              listed->header().mapped == before->header.mapped,
+              listed->header().mapped == before->header.mapped &&
+              listed->header().open == before->header.open,
           "nothing else of a slab changes");
     holds(given, node.mapped == (is_done && !forgets_seals ? new_mapped : mapped_at_entry),
           "just the run's slabs are said to be unmapped");
@@ -366,12 +348,22 @@ PROOF slab_unmap_run(size_t /*only*/) {
 PROOF slab_unmap(size_t which) {
   any_class(true), holds_of_all(true);
   const Then before;
-  at_first = &before;
+  const Lists lists;
+  at_first = &before, lists_at_first = &lists;
   replace("SlabMemory::unmap_run", memory_unmap_run);
   if (which == 0) {
-    replace("Segment::records", +[] { return Range{}; });
+    our_class.states_at = static_cast<uint32_t>(any_bits("states_at", 31));
+    our_class.metadata_bytes = static_cast<uint32_t>(any_bits("metadata bytes", 31));
     replace(
-        "Resources::discard_metadata", +[] {
+        "Segment::bitmap",
+        +[](void* segment, void* of, size_t index) { return body<uint64_t*>(segment, of, index); });
+    replace(
+        "Resources::discard_metadata", +[](Range range) {
+          const uintptr_t start = as_address(listed->metadata_);
+          proof_require(
+              range.start == start + our_class.states_at - Bitmap::bytes_for(our_class.slots) &&
+                  range.end() == start + our_class.metadata_bytes,
+              "its bitmaps and states go, and no node");
           proof_require(listed->header().mapped == 0,
                         "only a segment with no slab loses its records");
           proof_assume(!the_slab.node().mapped);  // as the header counts those that are
@@ -379,9 +371,10 @@ PROOF slab_unmap(size_t which) {
                         "its slots are its slabs', so their records may be zero");
         });
     proof_loop("SizeClass::unmap_idle", 0, between_runs);
+    replace("SizeClass::unmap_idle", class_unmap_idle), proof_subject("SizeClass::unmap_idle");
     slabs->unmap_idle(*listed);
   } else {
-    replace("IndexList::front", +[] { return SlabId(any_bits("an id", 32)); });
+    replace("IndexList::front", +[](void* list) { return body<SlabId>(list); });
     replace(
         "SizeClass::slab_with", +[](void*, SlabId id) {
           proof_require(id != 0, "no link is followed past an end");

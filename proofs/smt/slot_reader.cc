@@ -1,4 +1,5 @@
 // Reading a slot that another thread may be using, or whose pages the program may have shut.
+#include "contracts.h"
 #include "look.h"
 
 namespace temper {
@@ -97,7 +98,7 @@ void require_finding() {
   const uintptr_t canary = slot.address + usable;
   page = canary & -kernel_page;
   replace("Linux::single_threaded", +[] { return true; });
-  replace("Canary::hash", +[](void*, uintptr_t at) { return proof_ghost(0, at); });
+  replace("Canary::hash", canary_hash);
   replace(
       "Canary::intact", +[](void* self, uintptr_t at, size_t bytes) {
         return proof_require(!meets_shut_page({at, bytes}), "no shut page is read"),
@@ -146,8 +147,12 @@ bool shows_no_damage() {
 
 void require_lasting_overflow() {
   any_block(), any_other_threads();
-  replace("Canary::intact", shows_no_damage),
-      replace("SlotReader::is_taken", +[] { return false; });
+  replace("Canary::hash", canary_hash);
+  replace(
+      "Canary::intact", +[](void* canary, uintptr_t at, size_t bytes) {
+        return body<bool>(canary, at, bytes), shows_no_damage();
+      });
+  replace("Linux::is_anonymous", +[] { return any_bool("the page is no file's"); });
   proof_on_atomic([](const void* at, int order, bool done) {
     static uint16_t before;
     if (at == slot.cell + 1) {

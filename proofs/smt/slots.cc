@@ -24,19 +24,32 @@ PROOF segment_route(size_t /*only*/) {
   the_class = &Plan::classes[c.index];
   replace("Segment::plan", segment_plan), proof_subject("Segment::plan");
   static_cast<void>(segment.plan());
+
+  the_class = &c, the_base = base, published_arena = arena;
+  replace("Segment::base", segment_base), proof_subject("Segment::base");
+  static_cast<void>(segment.base());
+  replace("Segment::route", segment_route_of), proof_subject("Segment::route");
+  static_cast<void>(segment.route(address));
 }
 
 // Any one leaf has been made, at any address. Each entry has a place of its own in it.
 PROOF directory_entries(size_t /*only*/) {
   using Table = Directory<Plan>;
   auto& directory = any_object<Table>("directory");
-  the_index = any_below("entry", Plan::table_entries);
-  const uintptr_t leaf = as_address(directory.empty_) +
-                         directory.offsets_[the_index / Table::kLeafEntries].load<kRelaxed>();
-  the_entry = static_cast<Segment<Plan>*>(as_pointer(leaf)) + the_index % Table::kLeafEntries;
-  replace("Directory::at", directory_at);
-  proof_subject("Directory::at");
-  static_cast<void>(directory.at(the_index));
+  the_address = proof_any("address");
+  the_index = the_address / kSegmentBytes % Plan::table_entries;
+  the_leaf = directory.offsets_[the_index / Table::kLeafEntries].load<kRelaxed>();
+  the_entry = static_cast<Segment<Plan>*>(as_pointer(as_address(directory.empty_) + the_leaf)) +
+              the_index % Table::kLeafEntries;
+  auto& table = any_object<SegmentTable<Plan, Process>>("table");
+  table.attach(directory, Access::kData);
+  replace("Directory::at", directory_at), rely_on_the_directory();
+  proof_subject("Directory::at"), static_cast<void>(directory.at(the_index));
+  proof_subject("Directory::entry"), static_cast<void>(directory.entry(the_address));
+  proof_subject("SegmentTable::entry"), static_cast<void>(table.entry(the_address));
+  proof_subject("Directory::leaf_of"), static_cast<void>(directory.leaf_of(the_address));
+  proof_subject("Directory::entry_in");
+  static_cast<void>(directory.entry_in(the_leaf, the_address));
 }
 
 PROOF slot_position(size_t index) {

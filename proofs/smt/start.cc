@@ -37,10 +37,13 @@ void stand_in_for_the_host() {
 
 PROOF heap_start(size_t /*only*/) {
   static Root<Plan, Process>* root;
-  root = &any_object<Root<Plan, Process>>("root");
+  static size_t preparations;
+  auto& whole = any_object<ProcessHeap>("heap");
+  root = &whole.root_;
   __builtin_memset(static_cast<void*>(root), 0, sizeof *root);
   stand_in_for_the_host();
-  replace("Linux::prepare", +[] {}), replace("Tagging::enable", +[] {});
+  replace("Linux::prepare", +[](size_t page) { preparations += page == Plan::page_size ? 1 : 2; });
+  replace("Tagging::enable", +[] {});
   replace("Linux::entropy", +[](Seed* seed) { *seed = nth_seed(0); });
   replace(
       "RandomStream::split", +[](Seed* seed, RandomStream& from) {
@@ -60,7 +63,13 @@ PROOF heap_start(size_t /*only*/) {
     const bool is_way_in = address == &root->fixed_->table || address == &root->fixed_->state;
     if (is_way_in && done && order == __ATOMIC_RELEASE) published++;
   });
+  if (any_bool("the constructor comes first")) {
+    whole.prepare();
+    proof_require(preparations == 1 && last_piece.bytes == 0,
+                  "it asks the kernel, and maps nothing");
+  }
   OneState* const state = root->state();
+  proof_require(preparations == 1, "the kernel's page size is checked, once");
   proof_on_atomic(nullptr);
   proof_possible(state != nullptr, "a start");
   proof_require(state == root->started_state() && (state == nullptr) == (root->table() == nullptr),

@@ -5,6 +5,7 @@
 
 #include "os/line.h"
 #include "process.h"
+#include "statistics_contracts.h"
 #include "walk.h"
 
 namespace temper {
@@ -79,6 +80,7 @@ PROOF statistics_sums(size_t /*only*/) {
       +[](void* registry, Closure visit) { counted_slots = visit.slots, body(registry, visit); });
   proof_loop("ThreadRegistry::each_cache", 0, between_caches);
   total = &any_object<Statistics>("total");
+  rely_on_statistics(), proof_subject("State::statistics");
   new (total) Statistics(heap.statistics());
   if (!has_started) return proof_require(are_same(*total, {}), "before the start all is 0");
 
@@ -138,7 +140,7 @@ void writes_line(const char* text, size_t bytes) {
 
 PROOF statistics_forms(size_t which) {
   any_process(true), now = any_object<Statistics>("statistics");
-  replace("Heap::statistics", +[](void*) { return now; });
+  rely_on_statistics(&now);
   replace(
       "Line::digits", +[](Line* to, size_t number, size_t base) {
         proof_require(base == 10, "figures are decimal");

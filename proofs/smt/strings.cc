@@ -134,7 +134,8 @@ PROOF string_wrapper(size_t which) {
   place = any_bits("the place", 52),
   order = static_cast<int>(1 + any_below("order - 1", UINT32_MAX));
   stand_in_for_the_heap();
-  replace("copies::known_definition", definition);
+  replace(
+      "copies::known_definition", +[](Name name) { return defined_as(name, definition(name)); });
 
   const size_t t = target.pointer, s = source.pointer, n = proof_any("count"),
                more = proof_any("another argument");

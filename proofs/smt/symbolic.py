@@ -13,10 +13,12 @@ from tools.host import files
 from .claims import (
     Proof,
     base,
+    host,
     inspection,
     interface,
     large,
     lookups,
+    mistakes,
     ownership,
     parsers,
     slabs,
@@ -65,10 +67,12 @@ def obligations(config: Config) -> list[Obligation]:
         *slabs.proofs(plan),
         *large.proofs(plan),
         *lookups.proofs(plan),
+        *mistakes.proofs(plan),
         *inspection.proofs(plan),
         *parsers.proofs(config),
         *upkeep.proofs(plan),
         *base.proofs(config),
         *interface.proofs(config),
+        *host.proofs(config),
     ]
     return [Obligation(p.name, p.claim, functools.partial(_decide, p)) for p in proofs]

@@ -16,12 +16,12 @@ bool releases(int order) { return order >= __ATOMIC_RELEASE; }
 // word says so, or else one that is running has the duty to restore that or to wake another.
 
 using OneMutex = Mutex<Process>;
-OneMutex* mutex;
+uint32_t* lock_word;
 uint32_t word_before;
 bool &is_mine = locking.is_mine, &is_excused = locking.is_excused;
 bool has_duty;
 
-uint32_t& word() { return mutex->word_.value_; }
+uint32_t& word() { return *lock_word; }
 
 void step_on_the_lock(const void* address, int order, bool done) {
   if (address != &word()) return;
@@ -30,7 +30,7 @@ void step_on_the_lock(const void* address, int order, bool done) {
     const auto now = static_cast<uint32_t>(any_below("the word, after others' steps", 3));
     // Others may only say that they wait for a lock that is not theirs.
     if (!alone) proof_assume(!is_mine || now >= word()), word() = now;
-    word_before = word();
+    word_before = word(), locking.was_free = word() == OneMutex::kFree;
     return;
   }
   proof_require(word() <= OneMutex::kWaitedFor, "the word has one of its three values");
@@ -74,10 +74,10 @@ void step_on_the_state(const void* address, int order, bool done) {
   }
 }
 
-}  // namespace
-
-PROOF lock(size_t which) {
-  mutex = &any_object<OneMutex>("the lock");
+template <class Os>
+void require_exclusion(size_t which) {
+  auto& lock = any_object<Mutex<Os>>("the lock");
+  lock_word = &lock.word_.value_;
   word() = static_cast<uint32_t>(any_below("the word", 3));
   replace("Linux::pause", +[] {});
   replace("Linux::forking", +[] { return is_excused = any_bool("this thread forks"); });
@@ -94,17 +94,25 @@ PROOF lock(size_t which) {
   proof_loop("Mutex::acquire_slow", 1, while_waiting);
   let_every_lock_be_free(), proof_on_atomic(step_on_the_lock);
   if (which == 0) {
-    proof_subject("Mutex::acquire"), mutex->acquire();
+    proof_subject("Mutex::acquire"), lock.acquire();
     proof_require(is_excused || !has_duty || word() == OneMutex::kWaitedFor, "no sleeper is lost");
   } else if (which == 1) {
-    proof_require(mutex->try_acquire() == is_mine && !has_duty, "a try says whether it took it");
+    rely_on_tries(nullptr), proof_subject("Mutex::try_acquire"), lock.try_acquire();
+    proof_require(!has_duty, "a try loses no sleeper");
   } else {
     is_mine = true;
     proof_assume(word() == OneMutex::kHeld ||
                  (word() == OneMutex::kWaitedFor && !Linux::single_threaded()));
-    proof_subject("Mutex::release"), mutex->release();
+    proof_subject("Mutex::release"), lock.release();
     proof_require(!has_duty, "a release wakes a sleeper");
   }
+}
+
+}  // namespace
+
+// The heap's locks come first, and then those that are never lent.
+PROOF lock(size_t which) {
+  which < 3 ? require_exclusion<Process>(which) : require_exclusion<Linux>(which - 3);
 }
 
 // Since each success is one step from the live state to the dead one, no life has two.
@@ -169,7 +177,7 @@ PROOF ways_in(size_t /*only*/) {
   require_ordered(&sample.phase, [&] { static_cast<void>(sample.has_pages()); });
   auto& arenas = any_object<Arenas<Plan, Process>>("arenas");
   arenas.open_.store<kRelaxed>(0);
-  replace("Arenas::bind", +[] {});
+  let_every_lock_be_free();
   require_ordered(&arenas.open_,
                   [&] { arenas.open_next(any_object<Ground<Plan, Process>>("ground")); });
 }

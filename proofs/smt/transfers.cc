@@ -88,6 +88,9 @@ PROOF arenas_take_batch(size_t /*only*/) {
   rely_on_arenas(), proof_subject("Arenas::take");
   arenas.take(any_below("arena", kAllArenas), *the_class, slots, length, nullptr);
   proof_require(held_lock == nullptr, "the lock is released");
+  proof_require(
+      the_arenas_class->has_warm_slab.get() == the_arenas_class->slabs.data_.has_warm_slab(),
+      "a sweep can tell with no lock whether the class has a warm slab");
 }
 
 PROOF arenas_give_batch(size_t /*only*/) {

@@ -4,13 +4,13 @@
 // by a summary; the code may read its root's height, and write nothing. To pass a tree on is to
 // check its loose nodes and give up every piece, so no piece can be used twice. Two arbitrary keys
 // stand for all: one that is watched, and the one that is being added or removed.
-#include "world.h"
+#include "tree_contracts.h"
 
 namespace temper {
 namespace {
 
 constexpr unsigned kWatched = 1, kMoved = 2, kMostHeight = 255;
-uintptr_t watched_key, moved_key;
+uintptr_t &watched_key = watched_entry.key, moved_key;
 
 unsigned marks_of(uintptr_t key) {
   return (key == watched_key ? kWatched : 0) | (key == moved_key ? kMoved : 0);
@@ -221,7 +221,9 @@ struct Trees {
       Node* best = any_node(proof_any("best key"));
       proof_freeze(best);
       proof_set_local("best", as_address(any_bool("it has a best") ? best : nullptr));
-      proof_set_local("node", as_address(any_tree(1, rest)));
+      Node* const top = any_tree(1, rest);
+      if (top != nullptr) proof_freeze(top);
+      proof_set_local("node", as_address(top));
     } else {
       rest = summary_of(static_cast<Node*>(as_pointer(proof_local("node"))), 1, false);
     }
@@ -268,7 +270,12 @@ struct Trees {
         sought = proof_any("sought key");
         proof_loop("AvlTree::above", 0, search);
         proof_loop("AvlTree::floor", 0, search);
-        holds_of_best(false, upward ? tree.above(sought) : tree.floor(sought), {});
+        watched_entry.is_in_tree = (whole.marks & kWatched) != 0;
+        proof_freeze(&tree);
+        if (tree.root_ != nullptr) proof_freeze(tree.root_);
+        rely_on_searches<Node>(nullptr),
+            proof_subject(upward ? "AvlTree::above" : "AvlTree::floor");
+        static_cast<void>(upward ? tree.above(sought) : tree.floor(sought));
     }
   }
 };

@@ -66,7 +66,8 @@ inline size_t pages_for(size_t size, size_t page) {
 inline struct {
   void (*on_acquire)(const void* mutex);
   void (*on_release)(const void* mutex);
-  bool is_mine, is_excused;
+  bool (*on_try)(const void* mutex);  // says whether the lock is free, and so is taken
+  bool is_mine, is_excused, was_free;
 } locking;
 
 inline bool mutex_acquire(void* mutex) {
@@ -75,6 +76,15 @@ inline bool mutex_acquire(void* mutex) {
   const bool taken = body<bool>(mutex);
   contract.gives(taken == locking.is_mine && taken != locking.is_excused,
                  "a lock is held once it is acquired");
+  return taken;
+}
+
+inline bool mutex_try_acquire(void* mutex) {
+  const Contract contract;
+  if (!contract.proving) return locking.on_try(mutex);
+  const bool taken = body<bool>(mutex);
+  contract.gives(taken == locking.is_mine && taken == locking.was_free,
+                 "a try takes a lock just if it is free, and says so");
   return taken;
 }
 
@@ -88,6 +98,10 @@ inline void mutex_release(void* mutex) {
 inline void rely_on_locks(void (*on_acquire)(const void*), void (*on_release)(const void*)) {
   locking.on_acquire = on_acquire, locking.on_release = on_release;
   replace("Mutex::acquire", mutex_acquire), replace("Mutex::release", mutex_release);
+}
+
+inline void rely_on_tries(bool (*on_try)(const void*)) {
+  locking.on_try = on_try, replace("Mutex::try_acquire", mutex_try_acquire);
 }
 
 inline void let_every_lock_be_free() {

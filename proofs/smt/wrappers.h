@@ -75,9 +75,15 @@ void require_wrapper(Name name, size_t writes, size_t reads, Arguments... given)
   proof_require(calls == 1, "it is passed on once");
 }
 
+// For a stand-in of known_definition(), which runs as it is once the definitions have been found.
+inline void* defined_as(Name name, void* function) {
+  copies::definitions.thawed().next[copies::index_of(name)].store<kRelaxed>(function);
+  return body<void*>(name);
+}
+
 inline void* own_definition(Name name) {
   proof_require(name == wrapped, "the function of its own name is called");
-  return next;
+  return defined_as(name, next);
 }
 
 inline void stand_in_for_the_heap() {

@@ -24,6 +24,7 @@ static uint64_t any_even(uint64_t n) {
   proof_require(result % 2 == 0, "even");
   return result;
 }
+static void never() { proof_require(false, "no call"), proof_stop(); }
 #define EVEN proof_replace("twice", reinterpret_cast<const void*>(any_even));
 
 static uint64_t total;
@@ -166,6 +167,23 @@ CASES = {
         "does not understand",
     ),
     "assembly": ('asm volatile("nop");', Undecided, "does not understand"),
+    "call_that_is_ruled_out": (
+        'proof_replace("twice", reinterpret_cast<const void*>(never));'
+        "X if ((x & (x - 1)) > x) twice(x);",
+        Proved,
+        "",
+    ),
+    "call_that_is_not": (
+        'proof_replace("twice", reinterpret_cast<const void*>(never)); X if (x == 5) twice(x);',
+        Refuted,
+        "no call",
+    ),
+    "stand_in_for_an_intrinsic": (
+        'proof_replace("llvm.frameaddress.p0", reinterpret_cast<void*>(+[] { return 8UL; }));'
+        'proof_require(__builtin_frame_address(0) == nullptr, "no frame");',
+        Refuted,
+        "no frame",
+    ),
     "unknown_intrinsic": (
         'X proof_show("y", __builtin_bitreverse64(x));',
         Undecided,
@@ -206,6 +224,10 @@ def test_a_contract_counts_as_proved_only_where_its_body_ran(module):
     )
     assert [by for _, by in used.relied_on] == ["any_even"]
     assert (used.proved, shown.proved, shown.relied_on) == (set(), used.relied_on, set())
+
+
+def test_a_stand_in_that_shows_there_is_no_such_call_is_no_assumption(module):
+    assert decide(module, "call_that_is_ruled_out").reach.relied_on == set()
 
 
 def test_a_missing_entry_point_proves_nothing(module):

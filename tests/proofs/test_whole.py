@@ -42,11 +42,18 @@ def proof(proves=(), uses=()):
     return Proved("", Reach(proved=frozenset(proves), relied_on=frozenset(uses)))
 
 
+def tally(contracts, own, functions, of_host):
+    return (
+        f"{contracts} contracts proved; assumed: {own} stand-ins for {functions} functions "
+        f"of Temper's own, and {of_host} for the host"
+    )
+
+
 F, G = ("@f", "contract_of_f"), ("@g", "contract_of_g")
 
 
 def test_a_contract_may_be_used_once_it_is_proved_even_by_its_own_proof():
-    assert fit(a=proof([F], [F]), b=proof([G], [F])) == Proved("2 contracts proved, 0 assumed")
+    assert fit(a=proof([F], [F]), b=proof([G], [F])) == Proved(tally(2, 0, 0, 0))
 
 
 @pytest.mark.parametrize(
@@ -67,7 +74,13 @@ def test_a_loose_end_or_a_circle_fails(others, text):
 def test_an_assumption_needs_the_obligation_that_is_said_to_check_it():
     user = proof(uses=[("@_ZN6temper9SmallHeap5enrolEv", "stand_in")])
     assert "did not pass" in fit(a=user).counterexample
-    assert fit(a=user, **{"owners.calls": proof()}) == Proved("0 contracts proved, 1 assumed")
+    assert fit(a=user, **{"owners.calls": proof()}) == Proved(tally(0, 1, 1, 0))
+
+
+def test_assumptions_about_the_host_are_counted_apart_from_those_about_temper():
+    own = [("@_ZN6temper9SmallHeap5enrolEv", name) for name in ("one", "another")]
+    user = proof(uses=[*own, ("@getauxval", "stand_in")])
+    assert fit(a=user, **{"owners.calls": proof()}) == Proved(tally(0, 2, 1, 1))
 
 
 TWO_COPIES = """

@@ -8,7 +8,6 @@ from generator.plan.planner import Plan
 
 _ALIKE = (
     "classes",
-    "ranges",
     "alignments",
     "cases of page size and alignment",
     "lengths of search",

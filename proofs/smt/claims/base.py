@@ -51,7 +51,7 @@ def proofs(config: Config) -> list[Proof]:
             "locks.exclusion",
             "threads:lock",
             "among any number of threads a lock has one holder, orders memory, loses no sleeper",
-            range(3),
+            range(6),
             "functions",
         ),
         Proof(

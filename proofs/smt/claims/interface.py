@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from generator.config.schema import Config
 from tools.build import builder
 
-from . import Proof
+from . import Proof, page_sizes
 
 # How many cases these harnesses have.
 _ENTRY_POINTS, _OPERATORS, _DELETES, _PAGE_CALLS = 14, 20, 12, 17
@@ -99,6 +99,14 @@ def proofs(config: Config) -> Iterator[Proof]:
             "a call on messages, however many, has the buffers and control data of each checked",
             range(0, 4, 1 if config.hardening.checked_reads else 2),
             "functions",
+        )
+        yield Proof(
+            "copies.checks",
+            "copy_checks:copy_check",
+            "a refusal names its mistake and its call, and a list is read only where it can be",
+            [0, *page_sizes(config)],
+            "cases",
+            linear=True,
         )
         yield Proof(
             "copies.own",

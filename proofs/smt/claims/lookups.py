@@ -97,6 +97,14 @@ def proofs(plan: Plan) -> Iterator[Proof]:
             "sample_bytes:sample_in_use",
             "a sample in use is read only where it can be, and blamed only where that is sure",
         )
+    yield Proof(
+        "samples.records",
+        "places:place_record",
+        "each place has addresses of its own in its segment, and a record that look-up finds",
+        range(2),
+        "cases",
+    )
+    yield Proof("samples.take", "places:place_choice", "a vacant place is given to one sample")
     yield Proof("samples.measure", "samples:sample_measure", "a live sample's size is its block's")
     yield Proof(
         "samples.places",

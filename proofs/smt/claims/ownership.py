@@ -56,6 +56,7 @@ def _of_bins(plan: Plan) -> list[Proof]:
             (0, 1),
         ),
         step("use", "first_use", "a bin comes into use with no slot"),
+        Proof("cache.layout", "fresh:bin_layout", "a bin is its magazine, queue and shuffle"),
         Proof(
             "cache.take-from",
             "caches:cache_take_from",
@@ -129,7 +130,14 @@ def _of_slabs(plan: Plan) -> list[Proof]:
 
 
 def _of_the_heap(plan: Plan) -> list[Proof]:
+    first_use = Proof(
+        "slots.first-use",
+        "fresh:first_use",
+        "a long slot of any length is zero before its first block, and no other page is touched",
+        linear=True,
+    )
     return [
+        *([first_use] if plan.config.hardening.check_on_allocate else []),
         Proof(
             "start.slots",
             "fresh:fresh_slots",

@@ -109,6 +109,8 @@ def proofs(plan: Plan) -> list[Proof]:
             "slabs.lists",
             "lists:slab_move",
             "among any number of slabs, each is on just the list that its node names",
+            range(3),
+            "functions",
         ),
         Proof(
             "bitmap.clear",

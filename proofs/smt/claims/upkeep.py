@@ -36,7 +36,7 @@ def proofs(plan: Plan) -> Iterator[Proof]:
         "limits.runs",
         "mappings:mapping_runs",
         "a run of like slabs, large blocks or samples counts as one mapping",
-        range(4 if plan.config.hardening.sample_interval else 3),
+        range(5 if plan.config.hardening.sample_interval else 4),
         "steps",
     )
     yield Proof(

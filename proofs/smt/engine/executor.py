@@ -90,9 +90,13 @@ class Executor:
         if call.is_subject:
             directions.subject = ""
         directions.active.append(call)
+        claims = len(self.machine.claims)
         returned = self._run(guard, by, arguments[: len(function.parameters) if function else 0])
         directions.active.pop()
-        if call.is_subject or not call.ran_body:
+        # One that is a failure whenever it is reached shows that there is no such call.
+        last = self.machine.claims[-1] if len(self.machine.claims) > claims else None
+        is_ruled_out = last is not None and last.holds is FALSE and last.guard == guard
+        if call.is_subject or not (call.ran_body or is_ruled_out):
             (directions.proved if call.ran_body else directions.relied_on).add((name, by))
         return returned
 
@@ -335,7 +339,7 @@ class Executor:
         if callee.kind != "global":
             (pointer,) = self._defined(guard, [self.symbols.value(path.values, callee)])
             return _as_a(instruction, self.call_pointer(guard, pointer, arguments))
-        if not callee.name.startswith("@llvm."):
+        if not callee.name.startswith("@llvm.") or callee.name[1:] in self.directions.stand_ins:
             return _as_a(instruction, self.call(guard, callee.name, arguments))
         if callee.name == "@llvm.assume":
             (holds,) = self._defined(guard, arguments)

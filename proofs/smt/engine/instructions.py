@@ -157,6 +157,8 @@ def evaluate(instruction: Instruction, operands: Sequence[Value]) -> Value:
         return Value(t.ite(operands[0].poison, t.fresh(bits[0].width), bits[0]))
     if op in t.BINARY or op in ("icmp", "sdiv", "srem"):
         result = _lanewise(_arithmetic, instruction, bits)
+    elif op == "product":  # all 128 bits of it
+        result = Value(t.binary("mul", t.resize(bits[0], 128), t.resize(bits[1], 128)))
     elif op in ("trunc", "zext", "sext", "ptrtoint", "inttoptr"):
         result = _lanewise(_cast, instruction, bits)
     elif op == "getelementptr":

@@ -326,13 +326,15 @@ class _Line:
         if not self.skip("asm"):
             callee, _ = self.value(POINTER), self.take()
             return Instruction("call", kind, (callee, *self.operands(")")))
-        # Only empty assembly: a barrier, or one that hands its operands back to hide their values.
+        # Empty assembly is a barrier, or hands its operands back to hide their values.
         self.skip("sideeffect")
         code, _, constraints, _ = self.take(), self.take(), self.take(), self.take()
         if code == '""' and kind is VOID:
             return Instruction("fence")
         if code == '""' and re.fullmatch(r'"(=[rxw],0|=r,=r,0,1)(,~\{\w+\})*"', constraints):
             return Instruction("join", kind, self.operands(")"))
+        if code == '"mulq $2"' and constraints.startswith('"={ax},={dx},rm,0,~'):
+            return Instruction("product", kind, self.operands(")"))
         raise self._refusal()
 
 
