@@ -90,15 +90,16 @@ PROOF near_size(size_t /*only*/) {
 PROOF keyed_hash(size_t /*only*/) {
   const auto& canary = any_object<Canary<Plan>>("secrets");
   const uintptr_t address = proof_any("address");
-  const auto product = static_cast<unsigned __int128>(address ^ canary.keys_[0]) * canary.keys_[1];
-  replace("Canary::hash", canary_hash), proof_subject("Canary::hash");
-  const uint64_t hash = canary.hash(address);
-#ifdef __x86_64__  // elsewhere the source is this very formula, but with a second product
-  proof_require(hash == (static_cast<uint64_t>(product >> 64) ^ static_cast<uint64_t>(product)),
-                "the hash folds the product of the keyed address and the second key");
+  const uint64_t keyed = address ^ canary.keys_[0];
+  const auto product = static_cast<unsigned __int128>(keyed) * canary.keys_[1];
+#ifdef __x86_64__  // the same number, in the form that spares the solver two multipliers
+  const auto low = static_cast<uint64_t>(product);
 #else
-  proof_show("hash", hash), proof_show("product", static_cast<uint64_t>(product));
+  const uint64_t low = keyed * canary.keys_[1];
 #endif
+  replace("Canary::hash", canary_hash), proof_subject("Canary::hash");
+  proof_require(canary.hash(address) == (static_cast<uint64_t>(product >> 64) ^ low),
+                "the hash folds the product of the keyed address and the second key");
 }
 
 // The case is 0 for any finding, 1 for a bad free, and 2 for a slot that was written while free.
