@@ -156,8 +156,8 @@ PROOF block_retries(size_t /*only*/) {
                       "room is made for the block and its alignment");
         return reclaims++, any_bool("it would fit");
       });
-  for (const char* name :
-       {"State::give_up_idle", "LargeHeap::drop_quarantine", "SamplePaths::record_large"}) {
+  keep_no_large_stacks();
+  for (const char* name : {"State::give_up_idle", "LargeHeap::drop_quarantine"}) {
     replace(name, +[] {});
   }
   replace("State::settle", state_settle), rely_on_statistics();

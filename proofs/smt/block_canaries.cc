@@ -1,6 +1,7 @@
 // The last page of a large block, of any size. What holds of one byte holds of all.
 //
 // Invariant: past the block it holds the canary, a copy at its end if there is room, and zeros.
+#include "canary_contracts.h"
 #include "contracts.h"
 
 namespace temper {
@@ -71,6 +72,7 @@ PROOF block_finding(size_t page_size) {
             "a few zeros past the block do not pass for a discarded page");
         return was_searched = true, looks_discarded = body<bool>(range);
       });
+  rely_on_inspection(nullptr), proof_subject("LargeCanary::inspect");
   const Canaries::Finding found = large->canaries().inspect(*block);
   Canaries::Finding due = looks_discarded || !is_anonymous ? Canaries::kTaken : Canaries::kBroken;
   if (has_intact_copy) due = Canaries::kBroken;

@@ -1,6 +1,7 @@
 // malloc and free of a small block, from Heap through the plan's dispatch tables, keep the heap's
 // invariant and their contracts.
 #include "heap_contracts.h"
+#include "statistics_contracts.h"
 
 namespace temper {
 namespace {
@@ -61,7 +62,7 @@ void stand_in_for_the_host() {
             "malloc reports only a dirty slot");
         proof_stop();
       });
-  replace("Canary::hash", +[](void*, uintptr_t address) { return proof_ghost(0, address); });
+  replace("Canary::hash", canary_hash);
 }
 
 // The overload that the hot paths call leads to the one that has a contract.
@@ -76,7 +77,7 @@ void stand_in_for_what_locks() {
   replace("Cache::try_take", take_among_all);
   replace("State::settle", state_settle);
   replace("State::give_up_idle", state_give_up_idle), let_every_lock_be_free();
-  replace("State::statistics", +[] {}), replace("LargeHeap::drop_quarantine", +[] {});
+  rely_on_statistics(), replace("LargeHeap::drop_quarantine", +[] {});
   // The call that is not a sample. Counting it changes only the thread's countdown and how much of
   // its stream is left, which is arbitrary here.
   replace("SamplePaths::allocate_if_due", +[]() -> void* { return nullptr; });

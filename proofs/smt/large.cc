@@ -4,6 +4,7 @@
 // in that order in its span.
 #include <initializer_list>
 
+#include "canary_contracts.h"
 #include "contracts.h"
 #include "tree_contracts.h"
 
@@ -56,7 +57,7 @@ PROOF large_check(size_t which) {
   watched_entry = {block->key, true};
   rely_on_searches<LargeBlock>(
       [](uintptr_t) -> void* { return any_bool("none") ? nullptr : block; });
-  replace("LargeCanary::inspect", +[] { return finding; });
+  rely_on_inspection([](const LargeBlock* /*of*/) { return finding; });
 
   proof_freeze(block);
   Large::Checked found;

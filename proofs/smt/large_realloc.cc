@@ -49,8 +49,7 @@ PROOF large_realloc(size_t stays_large) {
       pointer == old->key && !old->freed && (!Plan::kind_mismatch || old->kind == Kind::kMalloc);
 
   replace("SamplePaths::find", +[]() -> void* { return nullptr; });
-  for (const char* name : {"SamplePaths::record_large", "Linux::out_of_memory"})
-    replace(name, +[] {});
+  keep_no_large_stacks(), replace("Linux::out_of_memory", +[] {});
   replace("State::settle", state_settle);
   rely_on_locks(
       [](const void* /*mutex*/) {

@@ -32,7 +32,7 @@ void stand_in_for_the_lock() {
         give_all_back(), hand_over_counts(false);
         is_locked = false;
       });
-  replace("SamplePaths::record_large", +[] {});
+  keep_no_large_stacks();
   replace("SamplePaths::release", +[] { return false; });
   replace("Linux::out_of_memory", +[] {});
 }

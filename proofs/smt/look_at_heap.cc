@@ -1,4 +1,5 @@
 // How the look comes by every cache, class, slab, large block and sample, and what it reports.
+#include "canary_contracts.h"
 #include "id_contracts.h"
 #include "look.h"
 #include "tree_contracts.h"
@@ -292,15 +293,13 @@ void any_blocks_and_samples() {
     const bool is_spent = !effort.whole && spent >= 32 * 16;
     over_blocks.has_ended |= is_spent, over_blocks.owed &= is_live(*block) && !is_spent;
   });
-  replace(
-      "LargeCanary::inspect", +[](void*, LargeBlock* read) {
-        using Canaries = LargeCanary<Plan, Process>;
-        over_blocks.serve(read == block, "a live block is inspected");
-        const auto finding = static_cast<Canaries::Finding>(any_bits("finding", 2));
-        if (finding == Canaries::kBroken)
-          due.note({Mistake::kOverflow, Misuse::kLarge, block->key});
-        return finding;
-      });
+  rely_on_inspection([](const LargeBlock* read) {
+    using Canaries = LargeCanary<Plan, Process>;
+    over_blocks.serve(read == block, "a live block is inspected");
+    const auto finding = static_cast<Canaries::Finding>(any_bits("finding", 2));
+    if (finding == Canaries::kBroken) due.note({Mistake::kOverflow, Misuse::kLarge, block->key});
+    return finding;
+  });
 
   static size_t most_due;
   sample = &any_object<Sample>("a sample"), sample->c = &any_object<ClassPlan>("its class");

@@ -1,5 +1,6 @@
 // How much free memory stays, as docs/architecture.md has it, and how the rest goes back.
 #include "process.h"
+#include "statistics_contracts.h"
 
 namespace temper {
 namespace {
@@ -191,12 +192,11 @@ PROOF retention_return(size_t which) {
         proof_require(thread == &this_thread && !quarantines, "the quarantines stay");
         was_flushed = true;
       });
-  replace(
-      "State::statistics", +[](void*) {
-        proof_require(was_flushed && figures().retained == at_first.retained,
-                      "what is retained is counted once the magazines are empty, before it goes");
-        return now;
-      });
+  rely_on_statistics(&now);
+  on_counting = [] {
+    proof_require(was_flushed && figures().retained == at_first.retained,
+                  "what is retained is counted once the magazines are empty, before it goes");
+  };
   replace("LargeHeap::drop_vacancies", +[](void*, bool pressed) { dropped_vacancies = !pressed; });
   const int result = call<int>(TEMPER_ENTRY(malloc_trim), proof_any("pad"));
   proof_require(result == (now.small_retained != 0 || now.large_retained != 0),

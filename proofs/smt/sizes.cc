@@ -75,7 +75,7 @@ void stand_in_around_a_fresh_mapping() {
   replace("State::settle", state_settle);
   // An attempt after this is like the first, which has any fit.
   replace("State::reclaim", +[] { proof_stop(); });
-  replace("SamplePaths::record_large", +[] {});
+  keep_no_large_stacks();
   replace("Registry::reserve", +[] { return true; });
   replace("Retirement::reuse", +[] { return false; });
   replace("LargeHeap::recycle", +[] { return false; });

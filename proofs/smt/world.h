@@ -108,6 +108,11 @@ inline void let_every_lock_be_free() {
   rely_on_locks([](const void*) {}, [](const void*) {});
 }
 
+// Only a plan that samples every block keeps the stacks of large ones.
+inline void keep_no_large_stacks() {
+  if (Plan::sample_interval == 1) replace("SamplePaths::record_large", +[] {});
+}
+
 inline bool any_bool(const char* name) { return proof_any(name, 1) != 0; }
 inline size_t any_below(const char* name, size_t bound) { return proof_any(name, bound - 1); }
 inline size_t any_bits(const char* name, size_t bits) { return any_below(name, 1UL << bits); }
