@@ -141,4 +141,26 @@ PROOF list_of_mappings(size_t /*only*/) {
                 "only a refusal says that it is a file's");
 }
 
+// Two lines of that list, each with any of the first sixteen pages at its ends and any inode.
+PROOF listed_files(size_t /*only*/) {
+  static char text[] = "?000-?000 rw-p 0 fd:01 ? a\n?000-?000 rw-p 0 fd:01 ? b\n";
+  static constexpr size_t kLength = sizeof text - 1;
+  static size_t reads;
+  const size_t page = any_below("page", 16);
+  bool is_a_files = false;
+  for (char* at = text; at != text + kLength; at += kLength / 2) {
+    const size_t start = any_below("start", 16), end = any_below("end", 16);
+    const size_t inode = any_below("inode", 10);
+    at[0] = digit(start), at[5] = digit(end), at[23] = digit(inode);
+    is_a_files |= start <= page && page < end && inode != 0;
+  }
+  replace(
+      "system_call", +[](long number, uintptr_t /*file*/, char* buffer) -> long {
+        if (number != SYS_read || reads++ != 0) return 0;
+        return __builtin_memcpy(buffer, text, kLength), kLength;
+      });
+  proof_require(Linux::is_anonymous({page * 4096, 4096}) != is_a_files,
+                "a page is a file's just if a line with an inode covers it");
+}
+
 }  // namespace temper

@@ -20,6 +20,12 @@ def proofs(config: Config) -> Iterator[Proof]:
         "text:list_of_mappings",
         "any list of mappings is read within its buffers, and is closed",
     )
+    yield Proof(
+        "text.files",
+        "text:listed_files",
+        "a page is taken for a file's just if the list of mappings says so",
+        bounds="two lines, of mappings among the first 16 pages",
+    )
     if not config.hardening.detailed_reports:
         return
     yield Proof(
