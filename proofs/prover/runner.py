@@ -1,7 +1,6 @@
 """Runs checks side by side, each in a process of its own, so that a crash fails only that one."""
 
 import contextlib
-import gc
 import multiprocessing
 import os
 import resource
@@ -27,7 +26,6 @@ class Outcome:
 def _work(check: Callable[[], Verdict], answer: Connection, seconds: int) -> None:
     os.setpgid(0, 0)  # so that its compilers can be stopped with it
     sys.setrecursionlimit(20_000)  # the executor follows the calls that it runs
-    gc.disable()  # terms last as long as the process, so a collection finds next to nothing
     if seconds:
         resource.setrlimit(resource.RLIMIT_CPU, (seconds, seconds))
     try:
