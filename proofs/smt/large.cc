@@ -4,7 +4,9 @@
 // in that order in its span.
 #include <initializer_list>
 
+#include "canary_contracts.h"
 #include "contracts.h"
+#include "tree_contracts.h"
 
 namespace temper {
 namespace {
@@ -36,7 +38,7 @@ Large& any_heap_with_a_block(size_t which) {
   large.page_ = page;
   large.canary_ = &any_object<Canary<Plan>>("secrets");
   large.resources_ = &any_object<Resources<Plan, Process>>("resources");
-  replace("Canary::hash", +[](void*, uintptr_t address) { return proof_ghost(0, address); });
+  replace("Canary::hash", canary_hash);
   return large;
 }
 
@@ -52,9 +54,10 @@ PROOF large_check(size_t which) {
   const Kind kind = any_kind("claimed kind - 1");
   const bool sized = any_bool("sized");
   finding = static_cast<Canaries::Finding>(any_below("the canary", 4));
-  replace(
-      "AvlTree::floor", +[](void*, uintptr_t key) { return block->key <= key ? block : nullptr; });
-  replace("LargeCanary::inspect", +[] { return finding; });
+  watched_entry = {block->key, true};
+  rely_on_searches<LargeBlock>(
+      [](uintptr_t) -> void* { return any_bool("none") ? nullptr : block; });
+  rely_on_inspection([](const LargeBlock* /*of*/) { return finding; });
 
   proof_freeze(block);
   Large::Checked found;
