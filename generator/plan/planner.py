@@ -82,6 +82,7 @@ class Tuning:
     # the CPU can guess the class.
     run_ends: tuple[int, ...] = (*range(GRANULE, 129, GRANULE), 256, 512)
     warm_up_calls: int = 24  # before a thread gets a cache, and again before a class gets a bin
+    first_warm_up_calls: int = 0  # the same, for a thread that finds its arena empty
     # Refills of a cache's random stream, before its thread claims an arena. A move costs fresh
     # pages for all its blocks, which a thread that has done less would not earn back.
     busy_after: int = 1024

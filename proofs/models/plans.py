@@ -87,6 +87,7 @@ def tiny_header(config: Config, scale: Scale) -> str:
         most_inline_bytes=32,
         run_ends=(),
         warm_up_calls=scale.warm_up_calls,
+        first_warm_up_calls=scale.warm_up_calls,  # or so few threads would share no cache
         busy_after=0,
         metadata_step=scale.metadata_step,
         placement_attempts=scale.placement_attempts,

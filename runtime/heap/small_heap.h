@@ -213,17 +213,18 @@ class SmallHeap {
   OneCache* own_cache(OneThread& thread, const ClassPlan& c) {
     if constexpr (!Plan::thread_caches) return nullptr;
     if (thread.cache->in_use(c)) return thread.cache;
-    const bool alone = thread.is_first || Os::single_threaded();
+    const bool alone = Os::single_threaded();
+    const size_t warm_up = thread.is_first ? Plan::first_warm_up_calls : Plan::warm_up_calls;
     if (!thread.has_cache()) {
       if (thread.phase == Phase::kEnded) return nullptr;
-      if (!alone && ++thread.calls <= Plan::warm_up_calls) return nullptr;
+      if (!alone && ++thread.calls <= warm_up) return nullptr;
       thread.calls = 0;
       if (thread.phase == Phase::kUnwatched && !Os::watch_thread()) return nullptr;
       thread.phase = Phase::kRunning;
       if (!thread.has_cache() && !attach_cache(thread)) return nullptr;
       if (thread.cache->in_use(c)) return thread.cache;  // it was parked
     }
-    if (!alone && thread.cache->count_call(c) <= Plan::warm_up_calls) return nullptr;
+    if (!alone && thread.cache->count_call(c) <= warm_up) return nullptr;
     thread.cache->use(c);
     return thread.cache;
   }
