@@ -5,7 +5,7 @@ import graphlib
 from dataclasses import replace
 
 from proofs import bitcode
-from proofs.obligation import Proved, Refuted, Subject, Verdict
+from proofs.obligation import Bounded, Proved, Refuted, Subject, Verdict
 from proofs.smt.engine.parser import Module
 
 from . import trust
@@ -33,11 +33,12 @@ def _of_like_copies(subject: Subject, provers: dict[Pair, str]) -> dict[Pair, st
 
 def check(subject: Subject) -> Verdict:
     passed = subject.passed
+    bounds = {name: each.bounds for name, each in passed.items() if isinstance(each, Bounded)}
+    # Of two obligations with one contract, a proved one comes later, and so counts.
     provers = {
         pair: name
-        for name, verdict in passed.items()
-        if isinstance(verdict, Proved)
-        for pair in verdict.reach.proved
+        for name in sorted(passed, key=lambda name: name not in bounds)
+        for pair in passed[name].reach.proved
     }
     contracts = len(provers)
     provers |= _of_like_copies(subject, provers)
@@ -66,7 +67,9 @@ def check(subject: Subject) -> Verdict:
     except graphlib.CycleError as error:
         return Refuted(f"these rely on each other: {', '.join(error.args[1])}")
     functions = len({name for name, _ in own})
-    return Proved(
+    tally = (
         f"{contracts} contracts proved; assumed: {len(own)} stand-ins for {functions} functions "
         f"of Temper's own, and {len(of_host)} for the host"
     )
+    limits = sorted({bounds[name] for needed in needs.values() for name in needed & bounds.keys()})
+    return Bounded(f"some only for {' and '.join(limits)}; {tally}") if limits else Proved(tally)

@@ -61,7 +61,6 @@ def test_a_contract_may_be_used_once_it_is_proved_even_by_its_own_proof():
     [
         ({}, "stand-in for f that nothing proves"),
         ({"b": proof([("@f", "another_contract")])}, "nothing proves"),
-        ({"b": Bounded("some", proof([F]).reach)}, "nothing proves"),
         ({"b": proof([F], [G])}, "rely on each other"),
     ],
 )
@@ -69,6 +68,12 @@ def test_a_loose_end_or_a_circle_fails(others, text):
     verdict = fit(a=proof([G], [F]), **others)
     assert isinstance(verdict, Refuted)
     assert text in verdict.counterexample
+
+
+def test_a_contract_that_holds_within_bounds_passes_them_on_unless_another_proves_it():
+    user, within = proof([G], [F]), Bounded("short slabs", proof([F]).reach)
+    assert fit(a=user, b=within) == Bounded(f"some only for short slabs; {tally(2, 0, 0, 0)}")
+    assert fit(a=user, b=proof([F]), c=within) == Proved(tally(2, 0, 0, 0))
 
 
 def test_an_assumption_needs_the_obligation_that_is_said_to_check_it():
