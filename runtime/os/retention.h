@@ -2,8 +2,8 @@
 //
 // Faulting a page in costs far more than wiping it, so some is kept. The allowance follows the live
 // heap, and grows when memory that was returned is needed again. Only much of that lets it raise
-// the peak, and then by little.
-// What lies idle through a whole period goes back, down to a floor that the program may raise.
+// the peak, and then by little. What lies idle through a whole period goes back, down to a floor
+// that the program may raise.
 // These figures steer a policy: under races they may be a little off, and nothing else depends on
 // them.
 #pragma once
