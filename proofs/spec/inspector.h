@@ -16,6 +16,7 @@ struct temper::Inspector {
   TEMPER_OPEN(pool_spare, supply_.data_.pool.spare_)
   TEMPER_OPEN(thinned, thinned_)
   TEMPER_OPEN(unused, unused_)
+  TEMPER_OPEN(slack, slack_)
   TEMPER_OPEN(leaves, offsets_)
 
   TEMPER_OPEN(registry, registry_)
