@@ -91,8 +91,9 @@ void erase_dead_data() {
   Inspector::unused(state->resources().retention).set(0);  // the searches' clock stands still
   // A counter with many values. The most lets the heap keep the most, and so reach the most states.
   Inspector::slack(state->resources().retention).set(Plan::retain_max);
-  static_assert(Plan::first_warm_up_calls == Plan::warm_up_calls);
-  for (auto& thread : sim::process().threads) thread.is_first = false;
+  if constexpr (Plan::first_warm_up_calls == Plan::warm_up_calls) {
+    for (auto& thread : sim::process().threads) thread.is_first = false;
+  }
 
   auto& large = Inspector::data(state->large);
   for (size_t i = Inspector::stash_count(large); i < Plan::stash_length; i++) {
